@@ -1,0 +1,1 @@
+"""Continuation of equilibria, bifurcations and cycles of any smooth system."""

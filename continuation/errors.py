@@ -1,0 +1,13 @@
+"""What can go wrong. Every message names the cause and a remedy."""
+
+
+class InputError(ValueError):
+    """The request cannot be met as it stands."""
+
+
+class ComputationError(RuntimeError):
+    """A valid request whose computation failed."""
+
+
+class OutsideDomain(ComputationError):
+    """A system is not defined at this state or parameter. A curve that meets it ends with this message."""

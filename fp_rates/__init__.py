@@ -1,0 +1,1 @@
+"""Bifurcation analysis of networks of adaptive integrate-and-fire neurons."""

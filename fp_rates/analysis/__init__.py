@@ -1,0 +1,1 @@
+"""Diagrams, maps, validation, comparison and sweeps."""

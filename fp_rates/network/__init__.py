@@ -1,0 +1,1 @@
+"""Neurons, populations, connections, their units, and the network file."""

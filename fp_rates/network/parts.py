@@ -1,0 +1,72 @@
+"""The parts of a network, as plain numbers in mV, ms, pF, nS and pA. Defaults are the paper's Table 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Neuron:
+    """An integrate-and-fire neuron without its adaptation: all that a table of quantities depends on."""
+
+    neuron: str = "eif"
+    C: float = 200.0
+    g_L: float = 10.0
+    E_L: float = -65.0
+    Delta_T: float = 1.5
+    V_T: float = -50.0
+    V_s: float = -40.0
+    V_r: float = -70.0
+    T_ref: float = 0.0
+    V_lb: float = -200.0
+    spike_shape: bool = False
+
+    def drift(self, V: ArrayLike) -> NDArray[np.float64]:
+        """The intrinsic part of dV/dt, in mV/ms.
+
+        eif: g_L (E_L - V + Delta_T exp((V - V_T) / Delta_T)) / C
+        lif: g_L (E_L - V) / C
+        qif: g_L (V - E_L) (V - V_T) / ((V_T - E_L) C)
+        pif: 0
+        """
+        V = np.asarray(V, dtype=float)
+        leak = self.g_L / self.C * (self.E_L - V)
+        if self.neuron == "eif":
+            return leak + self.g_L / self.C * self.Delta_T * np.exp((V - self.V_T) / self.Delta_T)
+        if self.neuron == "qif":
+            return leak * (self.V_T - V) / (self.V_T - self.E_L)
+        return leak if self.neuron == "lif" else np.zeros_like(V)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Population:
+    """Identical neurons with their adaptation and external input (mV/ms and mV/sqrt(ms))."""
+
+    name: str
+    neuron: Neuron = Neuron()
+    a: float = 4.0
+    b: float = 40.0
+    E_w: float = -80.0
+    tau_w: float = 200.0
+    mu_ext: float = 1.5
+    sigma_ext: float = 2.0
+    N: int = 50_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Connection:
+    """K synapses onto each target neuron, of Gaussian strength (J, J_sd).
+
+    The delay is `d` plus an Erlang variable of mean `tau_d` and shape `delay_order`, so its Laplace
+    transform is P(s) = exp(-s d) / (1 + s tau_d / n)^n. `source` and `target` index the populations.
+    """
+
+    source: int
+    target: int
+    K: float = 0.0
+    J: float = 0.0
+    J_sd: float = 0.0
+    d: float = 0.0
+    tau_d: float = 0.0
+    delay_order: int = 1

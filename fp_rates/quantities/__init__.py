@@ -1,0 +1,1 @@
+"""What an uncoupled population does at a constant input (mu, sigma): solvers, tables and their cache."""

@@ -1,0 +1,1 @@
+"""Time integration of the reduced models, the Fokker-Planck equation and the spiking network."""
