@@ -1,0 +1,141 @@
+"""Values with units, from text or from Brian2, in the project's system: mV, ms, pA, and so pF and nS."""
+
+import functools
+import numbers
+import re
+import unicodedata
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from fp_rates.errors import InputError
+from fp_rates.network.text import parse_number, plain_text, quote
+
+Dimension = tuple[float, float, float]  # The powers of voltage, time and current.
+
+_NUMBER: Dimension = (0, 0, 0)
+_DECADES = (3, 3, 12)  # A volt, a second and an ampere in mV, ms and pA.
+_BASES: dict[str, Dimension] = {
+    name: dimension
+    for names, dimension in (
+        ("V v volt volts", (1, 0, 0)),
+        ("s sec second seconds", (0, 1, 0)),
+        ("A amp ampere", (0, 0, 1)),
+        ("F farad", (-1, 1, 1)),
+        ("S siemens", (-1, 0, 1)),
+        ("Hz hz hertz", (0, -1, 0)),
+        ("\u03a9 ohm Ohm", (1, 0, -1)),
+    )
+    for name in names.split()
+}
+_PREFIXES = {"": 0, "f": -15, "p": -12, "n": -9, "u": -6, "\u03bc": -6, "m": -3, "k": 3, "M": 6, "G": 9}
+_PREFIXES |= {"pico": -12, "nano": -9, "micro": -6, "milli": -3, "kilo": 3}
+_SYMBOLS = {
+    prefix + base: (decade, dimension)
+    for prefix, decade in _PREFIXES.items()
+    for base, dimension in _BASES.items()
+}
+_FACTOR = re.compile(
+    r"\s*(?P<operator>[*/\u00b7]?)\s*(?P<root>sqrt|\u221a)?\s*(?P<open>\()?\s*(?P<symbol>[^\W\d_]+)\s*(?(open)\))"
+    r"(?:\s*(?:\^|\*\*)\s*\(?(?P<power>[+-]?(?:\d*\.)?\d+)(?:/(?P<divisor>[1-9]))?\)?|(?P<bare_power>-\d))?\s*"
+)
+_NUMBER_AND_UNIT = re.compile(r"([+-]? *[\d.,][\d.,_' ]*(?:[eE][+-]?\d+)?)\s*\*?\s*(.*)", re.DOTALL)
+
+
+class Quantity(NamedTuple):
+    """A number in the project's units. `dimension` is None where it was given without a unit."""
+
+    number: float
+    dimension: Dimension | None
+    unit_given: str = ""
+
+
+@functools.lru_cache(maxsize=256)
+def parse_unit(text: str) -> tuple[float, Dimension]:
+    """A unit such as "mV/sqrt(ms)": the power of ten that takes it to ours, and its dimension."""
+    rest = plain_text(unicodedata.normalize("NFKC", text)).strip()
+    decade, dimension = 0.0, _NUMBER
+    while rest:
+        factor = _FACTOR.match(rest)
+        if not factor or factor["symbol"] not in _SYMBOLS:
+            raise InputError(
+                f"{quote(text)} is not a known unit; write units like mV, ms, nF, uS, pA or mV/sqrt(ms)."
+            )
+        power = float(factor["power"] or factor["bare_power"] or 1) / int(factor["divisor"] or 1)
+        power *= (0.5 if factor["root"] else 1) * (-1 if factor["operator"] == "/" else 1)
+        prefix, (voltage, time, current) = _SYMBOLS[factor["symbol"]]
+        decade += power * prefix
+        dimension = (
+            dimension[0] + power * voltage,
+            dimension[1] + power * time,
+            dimension[2] + power * current,
+        )
+        rest = rest[factor.end() :]
+    return decade + _decade_of_si_unit(dimension), dimension
+
+
+def read_quantity(value: object) -> Quantity:
+    """A bare number, a string such as "0.2 nF", or a Brian2 quantity."""
+    if isinstance(value, str):
+        return _from_text(value)
+    if has_brian2_unit(value):
+        return _from_brian2(value)
+    if type(value).__name__ == "ndarray" and value.shape == ():  # type: ignore[attr-defined]
+        value = value.item()  # type: ignore[attr-defined]
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise InputError(f'{quote(value)} is not a number; give one, or a string such as "0.2 nF".')
+    try:
+        return Quantity(float(value), None)
+    except OverflowError:
+        raise InputError(f"{quote(value)} is not a finite number; give a finite one.") from None
+
+
+def in_unit(value: object, unit: str, what: str) -> float:
+    """`value` in one of the project's units, such as "ms". `what` names it in a message."""
+    try:
+        quantity = read_quantity(value)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if quantity.dimension not in (None, parse_unit(unit)[1]):
+        expected = f"is measured in {unit}" if unit else "has no unit"
+        raise InputError(f"{what} {expected}, but {quote(value)} is in {quantity.unit_given}.")
+    return quantity.number / 10 ** parse_unit(unit)[0]
+
+
+def has_brian2_unit(value: object) -> bool:
+    """Told by its attributes, so that Brian2 is never imported for it."""
+    return hasattr(getattr(value, "dim", None), "get_dimension")
+
+
+def _from_text(text: str) -> Quantity:
+    parts = _NUMBER_AND_UNIT.fullmatch(plain_text(text).strip().strip("\"'").strip())
+    if not parts or not parts[2] or not (parts[2][0].isalpha() or parts[2][0] == "/"):
+        return Quantity(parse_number(text), None)
+    decade, dimension = parse_unit(parts[2])
+    return Quantity(_shift(parse_number(parts[1]), decade), dimension, parts[2])
+
+
+def _from_brian2(value: Any) -> Quantity:
+    if value.size != 1:
+        raise InputError(f"{quote(value)} holds several values; give one.")
+    metre, kilogram, second, ampere, *others = (
+        value.dim.get_dimension(name) for name in ("m", "kg", "s", "A", "K", "mol", "cd")
+    )
+    if metre != 2 * kilogram or any(others):
+        raise InputError(
+            f"{quote(value)} is not made of volts, seconds and amperes; give a whole-cell value."
+        )
+    dimension = (kilogram, second + 3 * kilogram, ampere + kilogram)
+    number = _shift(float(value), _decade_of_si_unit(dimension))
+    # Brian2 holds SI values, so 0.2 nF arrives with a rounding error that would split a shared table.
+    return Quantity(float(f"{number:.14g}"), dimension, repr(value.dim))
+
+
+def _decade_of_si_unit(dimension: Dimension) -> float:
+    return sum(power * decade for power, decade in zip(dimension, _DECADES, strict=True))
+
+
+def _shift(number: float, decade: float) -> float:
+    """number * 10^decade, in decimal, so that "0.2 nF" is exactly 200 pF."""
+    if abs(decade) > 100:
+        raise InputError("The unit's powers are too large; write it like mV/ms.")
+    return float(Decimal(repr(number)).scaleb(int(decade))) * 10 ** (decade - int(decade))

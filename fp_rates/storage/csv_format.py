@@ -1,0 +1,110 @@
+"""A result as CSV: a tidy table, then comment lines that hold the rest of it.
+
+The comments are base64, so a spreadsheet finds no separator in them and hence no cell to take for a formula.
+"""
+
+import base64
+import csv
+import io
+import json
+import math
+import re
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fp_rates.storage.codec import FindColumns, decode, encode, plain
+
+_MARK = "# fp-rates format_version "
+_LINE_LENGTH = 30_000  # A spreadsheet's cell holds 32,767 characters.
+_MAX_STORED_BYTES = 2**31
+# Also after a semicolon or tab, where a spreadsheet set to another separator would begin a cell.
+_FORMULA = re.compile(r"(^|[;\t])(?=[\s\"]*[=+\-@])")
+
+
+def text_cell(text: str) -> str:
+    """Text as a CSV cell: on one line, quoted where needed, and with an apostrophe before any formula."""
+    text = _FORMULA.sub(r"\1'", " ".join(text.splitlines()))
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,"#;\t]', text) else text
+
+
+def cell(value: Any) -> str:
+    """Any value as a CSV cell. A number keeps all its digits; None and NaN are empty."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, float) and value == -math.inf:
+        return "-1e999"  # "-inf" would be a formula.
+    if isinstance(value, bool | int | float):
+        return repr(value)
+    return text_cell(value if isinstance(value, str) else json.dumps(plain(value), ensure_ascii=False))
+
+
+def table_lines(columns: Mapping[str, Any]) -> Iterator[str]:
+    """The header and the rows."""
+    yield ",".join(text_cell(str(name)) for name in columns)
+    for row in zip(*map(_cells, columns.values()), strict=True):
+        yield ",".join(row) or '""'
+
+
+def _cells(column: Any) -> Iterable[str]:
+    numeric = isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.kind in "iuf"
+    return map(repr, column.tolist()) if numeric and np.isfinite(column).all() else map(cell, column)
+
+
+def csv_text(result: Any, version: int) -> str:
+    columns = result.columns()
+    lines = list(table_lines(columns))
+    stored = {"table_crc32": _checksum(lines), "stored": encode(result, _column_finder(columns))}
+    packed = base64.b64encode(zlib.compress(json.dumps(stored, allow_nan=False).encode())).decode("ascii")
+    lines.append(f"{_MARK}{version} - the lines below let fp_rates.load_result restore the whole result")
+    lines += (f"# {packed[start : start + _LINE_LENGTH]}" for start in range(0, len(packed), _LINE_LENGTH))
+    return "\n".join(lines) + "\n"
+
+
+def _column_finder(columns: Mapping[str, Any]) -> FindColumns:
+    names = {
+        column.tobytes(): name
+        for name, column in columns.items()
+        if isinstance(column, np.ndarray) and column.dtype == np.float64 and text_cell(name) == name
+    }
+
+    def find(array: NDArray[Any]) -> list[str] | None:
+        if array.dtype != np.float64 or array.ndim not in (1, 2) or not array.size:
+            return None
+        found = [names.get(row.tobytes(), "") for row in np.atleast_2d(array)]
+        return found if all(found) else None
+
+    return find
+
+
+def _checksum(lines: Sequence[str]) -> int:
+    return zlib.crc32("\n".join(lines).encode())
+
+
+def split_csv(text: str) -> tuple[int, list[str], str] | None:
+    """The format version, the table's lines and the packed rest; None if this is not a file of ours."""
+    table, mark, rest = text.rpartition("\n" + _MARK)
+    version = re.match(r"\d{1,9}", rest)
+    if not mark or not version:
+        return None
+    return int(version[0]), table.split("\n"), "".join(line.lstrip("#") for line in rest.split("\n")[1:])
+
+
+def read_csv(lines: Sequence[str], packed: str) -> Any:
+    inflater = zlib.decompressobj()
+    data = inflater.decompress(base64.b64decode(packed), _MAX_STORED_BYTES)
+    if not inflater.eof:
+        raise ValueError("its last lines are incomplete")
+    stored = json.loads(data)
+    if stored["table_crc32"] != _checksum(lines):
+        raise ValueError("its table was changed after it was saved")
+    columns = {}
+    if b'"columns"' in data:
+        header, *rows = csv.reader(io.StringIO("\n".join(lines)))
+        columns = dict(zip(header, zip(*rows, strict=True), strict=False))
+    return decode(stored["stored"], columns)
