@@ -1,0 +1,1 @@
+"""All that touches PyDSTool: loading it, the generator, and driving PyCont."""
