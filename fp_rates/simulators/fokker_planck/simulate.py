@@ -1,0 +1,224 @@
+"""Choose the grids and steps of a Fokker-Planck simulation, run it, and say what it could not resolve."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fp_rates.errors import ComputationError, InputError, ValidityWarning
+from fp_rates.progress import progress
+from fp_rates.simulators.fokker_planck.grid import TOLERANCE, Grid, graded_grid, uniform_grid
+from fp_rates.simulators.fokker_planck.run import Run, Steps
+from fp_rates.simulators.fokker_planck.start import StationaryStart, checked_start
+from fp_rates.simulators.inputs import Drive, check_duration, make_drive
+from fp_rates.simulators.trace import Trace
+
+if TYPE_CHECKING:
+    from fp_rates.network.network import Network
+
+Array = NDArray[np.float64]
+
+LONGEST_STEP = 0.1  # ms
+PAPER_STEP, PAPER_SPACING = 0.05, 0.028  # ms, mV
+MAX_SAMPLES = 20_000_000  # of one course, over all populations
+MAX_DENSITY_VALUES = 100_000_000
+MAX_STEPS = 200_000_000
+_STEP_TOLERANCE = 4e-4
+_SNAPSHOTS = 2000
+_PILOT_COARSENESS = 4
+_TOO_COARSE = 0.02  # added diffusion that is worth a warning
+
+
+def simulate_fokker_planck(
+    network: "Network",
+    duration: float,
+    drive: Drive | None = None,
+    *,
+    start: Any = None,
+    method: str | None = None,
+    dt: float | None = None,
+    dV: float | None = None,
+    refine: float = 1,
+    sample_dt: float = 0.1,
+    record_density: bool = False,
+    density_dt: float | None = None,
+) -> Trace:
+    """Integrate dp/dt = -d/dV [(f(V) + mu_tot) p - (sigma_tot^2 / 2) dp/dV] for `duration` ms.
+
+    `start` is None (the paper's Gaussian), an equilibrium, or voltages in mV. `method` is "bdf2", the
+    default, whose steps adapt up to `dt` ms on a graded grid, or "euler", the paper's scheme with steps of
+    `dt` on a uniform grid. `dV` asks for a uniform grid of that spacing in mV. `refine` divides every step
+    and spacing, to check convergence. The trace has a sample every `sample_dt` ms and, with
+    `record_density`, the density every `density_dt` ms (by default at 2001 times).
+    """
+    duration = check_duration(duration)
+    drive = make_drive(network, duration, input=drive)
+    _check_positive(dt=dt, dV=dV, refine=refine, sample_dt=sample_dt, density_dt=density_dt)
+    if not 0.25 <= refine <= 16:
+        raise InputError(f"refine must lie between 0.25 and 16, not {refine:g}.")
+    start = checked_start(start, network)
+    steps = _steps(method, dt, refine, drive, duration)
+    t = _sample_times(duration, sample_dt, len(network.populations))
+    snapshots = _SNAPSHOTS if density_dt is None else max(math.ceil(duration / density_dt - 1e-9), 1)
+    if record_density:
+        _check_density_size(len(network.populations) * (snapshots + 1) * 100)
+    else:
+        snapshots = min(_SNAPSHOTS, math.ceil(2 * duration))
+
+    def attempt(grids: Sequence[Grid], steps: Steps, t: Array, record: Any, advance: Any) -> Run:
+        run = Run(network, drive, start, grids, steps, t, duration / snapshots)
+        run.integrate(advance, record)
+        return run
+
+    neurons = [population.neuron for population in network.populations]
+    spacing = dV or (PAPER_SPACING if steps.paper else None)
+    if spacing is not None:
+        grids = [uniform_grid(neuron, spacing / refine, mirrored=steps.paper) for neuron in neurons]
+    else:
+        noise = start.sigma_tot**2 if isinstance(start, StationaryStart) else drive.variance.mean(axis=1)
+        grids = [graded_grid(neuron, variance / 2) for neuron, variance in zip(neurons, noise, strict=True)]
+        rough = Steps(longest=_PILOT_COARSENESS * LONGEST_STEP, tolerance=30 * _STEP_TOLERANCE, floor=1e-4)
+        with _progress("Fitting the voltage grid", duration, grids, rough) as advance:
+            pilot = attempt(grids, rough, t[[0, -1]], None, advance)
+        if pilot.failure is None:
+            grids = _fitted(pilot, refine)
+
+    for last in (False, False, True):
+        recorder = _DensityRecorder(grids, snapshots + 1) if record_density else None
+        with _progress("Simulating the Fokker-Planck equation", duration, grids, steps) as advance:
+            run = attempt(grids, steps, t, recorder, advance)
+        if run.failure is not None:
+            raise ComputationError(run.failure)
+        # The pilot may have missed a rhythm, and with it a part of the voltage axis.
+        coarse = np.array([seen.excess() for seen in run.occupancy]) > 2 * TOLERANCE / refine**2
+        if last or spacing is not None or not coarse.any():
+            break
+        better = _fitted(run, refine)
+        if all(len(new.V) == len(old.V) for new, old, bad in zip(better, grids, coarse, strict=True) if bad):
+            break
+        grids = better
+
+    notes = _doubts(run)
+    for note in notes:
+        warnings.warn(note, ValidityWarning, stacklevel=2)
+    return Trace(
+        model="FP",
+        network=network,
+        t=t,
+        rate_hz=1000 * run.samples["rate"],
+        w=run.samples["w"],
+        V_mean=run.samples["V_mean"],
+        mu_tot=run.samples["mu"],
+        sigma_tot=np.sqrt(run.samples["variance"]),
+        density=None if recorder is None else recorder.density,
+        V_grid=None if recorder is None else recorder.V,
+        density_t=None if recorder is None else np.linspace(0, duration, snapshots + 1),
+        notes=tuple(notes),
+    )
+
+
+def _check_positive(**options: Any) -> None:
+    for name, value in options.items():
+        optional = value is None and name not in ("refine", "sample_dt")
+        number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not optional and not (number and 0 < value < math.inf):
+            raise InputError(f"{name} must be a number above 0, not {value!r}.")
+
+
+def _steps(method: str | None, dt: float | None, refine: float, drive: Drive, duration: float) -> Steps:
+    name = "bdf2" if method is None else str(method).lower()
+    if name not in ("bdf2", "euler"):
+        raise InputError(
+            f'The Fokker-Planck method is "bdf2" (the default) or "euler" (the paper\'s), not {method!r}.'
+        )
+    if dt is not None and dt > 1:
+        raise InputError(f"dt must be at most 1 ms to follow a spike at all, not {dt:g}.")
+    paper = name == "euler"
+    longest = (dt or (PAPER_STEP if paper else min(LONGEST_STEP, _input_step(drive)))) / refine
+    if duration / longest > MAX_STEPS or longest < 1e-5:
+        raise InputError(
+            f"A run may take at most {MAX_STEPS:,} steps of at least 1e-05 ms, and this one needs "
+            f"{duration / longest:.3g} of {longest:g} ms; shorten it or raise dt."
+        )
+    # Under constant input even the faintest motion is followed, since it may be an instability. A sampled
+    # input has a kink at each sample, which is not worth following.
+    floor = 1e-10 if drive.constant else 1e-5 / refine**3
+    return Steps(longest=float(longest), tolerance=_STEP_TOLERANCE / refine**2, floor=floor, paper=paper)
+
+
+def _input_step(drive: Drive) -> float:
+    """The longest step over which the input is straight to 0.1% of its range, or else its own step."""
+    rows = np.concatenate([drive.mu, drive.variance])
+    if rows.shape[1] < 3:
+        return math.inf
+    bend = np.abs(np.diff(rows, 2)).max(axis=1) / (np.ptp(rows, axis=1) + 1e-300)
+    return drive.dt * max(1.0, math.sqrt(8e-3 / (bend.max() + 1e-300)))
+
+
+def _sample_times(duration: float, sample_dt: float, populations: int) -> Array:
+    if duration / sample_dt * populations > MAX_SAMPLES:
+        raise InputError(
+            f"A trace holds at most {MAX_SAMPLES:,} samples over all populations; shorten the run, "
+            f"or set sample_dt to {1.01 * duration * populations / MAX_SAMPLES:.3g} ms or more."
+        )
+    return np.linspace(0, duration, max(math.ceil(duration / sample_dt - 1e-9), 1) + 1)
+
+
+def _check_density_size(values: int) -> None:
+    if values > MAX_DENSITY_VALUES:
+        raise InputError(
+            f"The recorded density would take {8e-9 * values:.3g} GB or more, and the limit is "
+            f"{8e-9 * MAX_DENSITY_VALUES:g} GB; raise density_dt."
+        )
+
+
+def _progress(description: str, duration: float, grids: Sequence[Grid], steps: Steps) -> Any:
+    """A bar for work of more than about a second."""
+    brief = duration / steps.longest * sum(len(grid.V) for grid in grids) < 1e8
+    quiet: Callable[[float], None] = lambda amount: None  # noqa: E731
+    return nullcontext(quiet) if brief else progress(description, duration)
+
+
+def _fitted(run: Run, refine: float) -> list[Grid]:
+    return [graded_grid(seen.grid.neuron, seen.diffusion, seen, refine) for seen in run.occupancy]
+
+
+def _doubts(run: Run) -> list[str]:
+    notes = []
+    sampled = run.samples["rate"][:, (len(run.t) - 1) // 2 :].max(axis=1)
+    for k, (population, seen) in enumerate(zip(run.network.populations, run.occupancy, strict=True)):
+        whose = "" if len(run.grids) == 1 else f" of {population.name}"
+        if seen.excess() > _TOO_COARSE:
+            notes.append(
+                f"The {len(seen.grid.V)} voltage cells{whose} are too few for noise this weak: they add up to "
+                f"{seen.excess():.0%} to its variance, which damps oscillations; set a smaller dV."
+            )
+        if run.peak_rate[k] > 1.02 * sampled[k] + 1e-6:
+            notes.append(
+                f"The rate{whose} peaks at {1000 * run.peak_rate[k]:.4g} Hz between the samples, which reach only "
+                f"{1000 * sampled[k]:.4g} Hz; set a smaller sample_dt."
+            )
+    if run.mass_error > 1e-7:
+        notes.append(f"The number of neurons drifted by {run.mass_error:.1e} of itself; check with refine=2.")
+    return notes
+
+
+class _DensityRecorder:
+    """Collects the densities on one axis: all the grids' nodes, thinned where they are very many."""
+
+    def __init__(self, grids: Sequence[Grid], snapshots: int) -> None:
+        self._nodes = [np.append(grid.V, grid.neuron.V_s) for grid in grids]
+        every = np.unique(np.concatenate(self._nodes))
+        stride = math.ceil(len(every) / (3 * max(map(len, self._nodes))))
+        self.V = np.union1d(every[::stride], every[-1:])
+        _check_density_size(len(grids) * snapshots * len(self.V))
+        self.density = np.zeros((len(grids), snapshots, len(self.V)))
+
+    def __call__(self, population: int, first: int, densities: Array) -> None:
+        for row, p in zip(self.density[population, first:], densities, strict=False):
+            row[:] = np.interp(self.V, self._nodes[population], np.append(p, 0), left=0)
