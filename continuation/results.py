@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from continuation.system import Complexes, Floats
 
+#: In place of a count where the unstable roots are infinitely many or cannot be counted. It is not "stable".
+UNCOUNTED = -1
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stability:
@@ -64,6 +67,7 @@ class Diagram:
     bounds: tuple[float, float]
     branches: tuple[Branch, ...]
     points: tuple[SpecialPoint, ...]
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,3 +92,4 @@ class Map:
     bounds: tuple[tuple[float, float], tuple[float, float]]
     curves: tuple[Curve, ...]
     points: tuple[SpecialPoint, ...]
+    notes: tuple[str, ...] = ()

@@ -9,7 +9,7 @@ from continuation.symbolic import SymbolicSystem, delayed
 
 @cache
 def catalytic_oscillator():
-    """From the MatCont manual. Along q2: folds at 1.042049 and 1.052200, Hopf points at 1.040991, 1.051558."""
+    """From the MatCont manual. Along q2: folds at 1.042049, 1.052200; Hopf points at 1.040991, 1.051558."""
     x, y, s, q2, k = sp.symbols("x y s q2 k")
     q1, q3, q4, q5, q6 = 2.5, 10, 0.0675, 1, 0.1
     z = 1 - x - y - s
