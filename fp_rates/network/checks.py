@@ -19,7 +19,7 @@ _MEMBRANE_TIMES = (0.1, 10_000)  # ms
 
 
 class ParameterError(InputError):
-    """Bad input, with the (population or connection, parameter) pairs at fault, so a file can name the line."""
+    """Bad input, with the (population or connection, parameter) pairs at fault, to find their line."""
 
     def __init__(self, message: str, places: Sequence[tuple[str, str]] = ()) -> None:
         super().__init__(message)
@@ -45,7 +45,7 @@ def neuron_fault(neuron: Neuron) -> tuple[str, tuple[str, ...]] | None:
             f"The threshold {shown('V_T')} is above the spike voltage {shown('V_s')}; lower V_T or raise V_s."
         )
         return message, ("V_T", "V_s")
-    if neuron.neuron == "qif" and neuron.V_T <= neuron.E_L:
+    if neuron.neuron == "qif" and not neuron.E_L < neuron.V_T:
         message = f"A qif neuron needs its threshold {shown('V_T')} above its rest {shown('E_L')}; raise V_T."
         return message, ("V_T", "E_L")
     if neuron.neuron == "eif" and neuron.V_s - neuron.V_T > _MAX_EXPONENT * neuron.Delta_T:
@@ -80,8 +80,8 @@ def unit_slip(field: str, number: float, neuron: Neuron) -> str | None:
         return None
     unit = PARAMETERS[field].unit
     return (
-        f"{field} = {number:g} looks like {si_unit}, but a bare number is in {unit}; write {number * factor:g}, "
-        f'or "{number:g} {unit}" if you mean that.'
+        f"{field} = {number:g} looks like {si_unit}, but a bare number is in {unit}; "
+        f'write {number * factor:g}, or "{number:g} {unit}" if you mean that.'
     )
 
 
@@ -119,8 +119,8 @@ def _all_doubts(
         slow = SLOW_ADAPTATION * (Neuron.C / Neuron.g_L if neuron.neuron == "pif" else neuron.C / neuron.g_L)
         if (population.a or population.b) and population.tau_w < slow:
             message = (
-                f"Adaptation with tau_w = {population.tau_w:g} ms is fast (under {slow:g} ms), so replacing it "
-                "by its population mean is doubtful; check against the spiking model."
+                f"Adaptation with tau_w = {population.tau_w:g} ms is fast (under {slow:g} ms), so replacing "
+                "it by its population mean is doubtful; check against the spiking model."
             )
             yield "fast adaptation", index, message
 

@@ -53,7 +53,7 @@ def read_settings(table: object, owner: str = "", *, connection: bool = False, t
     """The values of one population or connection, or the defaults for all if there is no `owner`."""
     if not isinstance(table, Mapping):
         message = f"{owner} must be a table of parameters, not {quote(table)}."
-        raise ParameterError(message, [(owner, ""), ("", owner)])
+        raise ParameterError(message, [(owner, "")])
     settings: Settings = {}
     for key, value in table.items():
         try:

@@ -81,6 +81,8 @@ def _parse(lines: Sequence[str], source: object) -> dict[str, Any]:
 
 def _mended(line: str) -> str:
     """Quote what TOML would refuse but people type: `C = 0.2 nF`, `J = 0,03`, `neuron = lif`, `tau w = 1`."""
+    if line.startswith("```"):  # Copied with its fence from a manual.
+        return ""
     if header := _HEADER.fullmatch(line):
         return line.replace(header[1], _quoted_key(header[1]), 1)
     assignment = _ASSIGNMENT.fullmatch(line)

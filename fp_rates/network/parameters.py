@@ -178,7 +178,7 @@ def read_value(field: str, value: object) -> Value | Current:
     """One value, converted and checked by itself."""
     parameter = PARAMETERS[field]
     if parameter.type is str:
-        kind = plain_text(value).strip(" \"'").lower() if isinstance(value, str) else None
+        kind = fold(value).strip("\"'") if isinstance(value, str) else None
         if kind not in UNUSED:
             raise InputError(f"Unknown neuron {quote(value)}; choose eif, lif, pif or qif.")
         return kind

@@ -127,7 +127,7 @@ def _from_brian2(value: Any) -> Quantity:
     dimension = (kilogram, second + 3 * kilogram, ampere + kilogram)
     number = _shift(float(value), _decade_of_si_unit(dimension))
     # Brian2 holds SI values, so 0.2 nF arrives with a rounding error that would split a shared table.
-    return Quantity(float(f"{number:.14g}"), dimension, repr(value.dim))
+    return Quantity(float(f"{number:.14g}"), dimension, str(value.get_best_unit()))
 
 
 def _decade_of_si_unit(dimension: Dimension) -> float:
