@@ -1,0 +1,149 @@
+"""From values on a grid to piecewise quintics.
+
+A surface is given by its jets: at each knot the derivatives of order 0 to 2 in mu and in sigma, indexed
+[mu, sigma, mu order, sigma order]. They fix one biquintic per cell, and the cells join with two derivatives.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats, Flags = NDArray[np.float64], NDArray[np.bool_]
+
+# What a cell may hold.
+SMOOTH, ROUGH, JUMP = 0, 1, 2
+FEWEST_KNOTS = 6
+
+# From (f, f', f'') at 0 and at 1 to the coefficients of 1, x, ..., x^5.
+_HERMITE = np.array(
+    [
+        [1, 0, 0, 0, 0, 0],
+        [0, 1, 0, 0, 0, 0],
+        [0, 0, 0.5, 0, 0, 0],
+        [-10, -6, -1.5, 10, -4, 0.5],
+        [15, 8, 1.5, -15, 7, -1],
+        [-6, -3, -0.5, 6, -3, 0.5],
+    ]
+)
+
+
+class Surface(NamedTuple):
+    jets: Floats
+    seams: NDArray[np.uint8]  # SMOOTH, ROUGH or JUMP for each cell
+
+
+def coefficients(mu: Floats, sigma: Floats, jets: Floats) -> Floats:
+    """The coefficients of (mu - mu_i)^k (sigma - sigma_j)^l, indexed [i, j, k, l]."""
+
+    def conversion(knots: Floats) -> Floats:
+        return _HERMITE * np.diff(knots)[:, None, None] ** (np.arange(6) % 3 - np.arange(6)[:, None])
+
+    ends = np.concatenate([jets[:-1], jets[1:]], axis=2)
+    corners = np.concatenate([ends[:, :-1], ends[:, 1:]], axis=3)
+    # Without the common value, the high coefficients of a narrow cell are not lost to rounding.
+    corners[:, :, ::3, ::3] -= jets[:-1, :-1, :1, :1]
+    out = conversion(mu)[:, None] @ corners @ conversion(sigma).transpose(0, 2, 1).copy()
+    out[:, :, 0, 0] = jets[:-1, :-1, 0, 0]
+    return out
+
+
+def smooth_surface(mu: Floats, sigma: Floats, values: Floats) -> Surface:
+    """The interpolating quintic spline, which has four continuous derivatives."""
+    from scipy.interpolate import make_interp_spline
+
+    def jets_along(knots: Floats, data: Floats, axis: int) -> Floats:
+        spline = make_interp_spline(knots, data, k=5, axis=axis)
+        return np.stack([data, spline(knots, 1), spline(knots, 2)], axis=-1)
+
+    seams = np.zeros((len(mu) - 1, len(sigma) - 1), dtype=np.uint8)
+    return Surface(jets_along(sigma, jets_along(mu, values, 0), 1), seams)
+
+
+def seamed_surface(
+    mu: Floats, sigma: Floats, values: Floats, labels: Any = None, *, noise: float = 0.0
+) -> Surface:
+    """An interpolant of high order that keeps its shape at jumps and corners.
+
+    A seam lies between two knots whose `labels` differ, or where the values break their trend by more than
+    `noise`. No derivative is estimated across a seam, and beside one the surface stays within the range of
+    the values nearby. Where these share a sign, it has that sign.
+    """
+    labels = np.zeros(values.shape) if labels is None else labels
+    along_mu = _seams_between(values, labels, noise)
+    along_sigma = _seams_between(values.T, labels.T, noise)
+    partial = _differentiate(mu, values[..., None], along_mu > SMOOTH)[:, :, 0]
+    jets = _differentiate(sigma, partial.swapaxes(0, 1), along_sigma > SMOOTH).swapaxes(0, 1)
+    along_sigma = along_sigma.T
+    seams = np.maximum.reduce([along_mu[:, :-1], along_mu[:, 1:], along_sigma[:-1], along_sigma[1:]])
+    return Surface(_limited(mu, sigma, jets, seams), seams)
+
+
+def _seams_between(values: Floats, labels: Any, noise: float) -> NDArray[np.uint8]:
+    """What lies between neighbours along the first axis."""
+    steps = np.pad(np.diff(values, axis=0), ((2, 2), (0, 0)), mode="reflect")
+    earlier, before, step, after, later = (steps[k : len(steps) - 4 + k] for k in range(5))
+    excess = np.abs(step - (before + after) / 2)
+    visible = excess > noise + 1e-3 * (np.abs(values[1:]) + np.abs(values[:-1]))
+    rough = visible & (excess > 2 * (np.abs(before - earlier) + np.abs(later - after)))
+    rough |= labels[1:] != labels[:-1]
+    # The steepest square-root onset has an excess of 1.9 times the change of slope.
+    jump = rough & visible & (excess > 2.5 * np.abs(after - before))
+    return rough.astype(np.uint8) + jump
+
+
+def _differentiate(knots: Floats, values: Floats, cut: Flags) -> Floats:
+    """Derivatives of order 0 to 2 along the first axis, as a new last axis. No stencil crosses a cut."""
+    count, lines = values.shape[:2]
+    index = np.broadcast_to(np.arange(count)[:, None], (count, lines))
+    walls = np.pad(cut, ((1, 1), (0, 0)), constant_values=True)
+    first = np.maximum.accumulate(np.where(walls[:-1], index, 0))
+    last = np.minimum.accumulate(np.where(walls[1:], index, count)[::-1])[::-1]
+    width = np.where(np.minimum(index - first, last - index) >= 3, 7, np.minimum(last - first + 1, 5))
+    start = np.clip(index - width // 2, first, last + 1 - width)
+    out = np.zeros((*values.shape, 3))
+    out[..., 0] = values
+    for size in range(2, 8):
+        i, j = np.nonzero(width == size)
+        kinds, kind = np.unique(i * count + start[i, j], return_inverse=True)
+        offsets = knots[(kinds % count)[:, None] + np.arange(size)] - knots[kinds // count, None]
+        unit = np.ptp(offsets, axis=1)[:, None, None]
+        weights = np.linalg.inv((offsets[:, :, None] / unit) ** np.arange(size))
+        changes = values[start[i, j, None] + np.arange(size), j[:, None]] - values[i, j, None]
+        for order in range(1, min(size, 3)):
+            stencil = order * weights[:, order] / unit[:, 0] ** order
+            out[i, j, :, order] = np.einsum("pk,pkq->pq", stencil[kind], changes)
+    return out
+
+
+def neighbourhood(array: Any, size: int, padding: int) -> Any:
+    """The size x size windows of an array whose rim is repeated, along a new first axis."""
+    padded = np.pad(array, padding, mode="edge")
+    rows, columns = (length - size + 1 for length in padded.shape)
+    return np.array([padded[i : i + rows, j : j + columns] for i in range(size) for j in range(size)])
+
+
+def _limited(mu: Floats, sigma: Floats, jets: Floats, seams: NDArray[np.uint8]) -> Floats:
+    """Shrink each knot's derivatives until its Bezier points, which bound the surface, are in range."""
+
+    def controls(knots: Floats) -> Floats:
+        widths = np.pad(np.diff(knots), 1)
+        h = np.stack([-widths[:-1], -widths[:-1], 0 * knots, widths[1:], widths[1:]], axis=1)
+        return np.stack([h**0, h * [0.4, 0.2, 0, 0.2, 0.4], h * h * [0.05, 0, 0, 0, 0.05]], axis=2)
+
+    values = jets[:, :, 0, 0].copy()
+    jets = jets.copy()
+    jets[:, :, 0, 0] = 0
+    offsets = controls(mu)[:, None] @ jets @ controls(sigma).transpose(0, 2, 1).copy()
+    nearby = neighbourhood(values, 3, 1)
+    low, high = nearby.min(axis=0), nearby.max(axis=0)
+    # Away from seams, a smooth extremum between the knots needs some room.
+    slack = np.where(neighbourhood(seams, 4, 2).any(axis=0), 0, (high - low) / 2)
+    low = np.where(low >= 0, np.maximum(low - slack, low / 2), low - slack)
+    high = np.where(high <= 0, np.minimum(high + slack, high / 2), high + slack)
+    factor = np.ones_like(values)
+    for room, need in (high - values, offsets.max(axis=(2, 3))), (values - low, -offsets.min(axis=(2, 3))):
+        factor = np.minimum(factor, np.divide(room, need, out=np.ones_like(room), where=need > room))
+    jets *= factor[:, :, None, None]
+    jets[:, :, 0, 0] = values
+    return jets
