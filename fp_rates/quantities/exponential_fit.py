@@ -48,14 +48,15 @@ def _path(slowest: float) -> Path:
     return Path(s, weights, taus, weights[:, None] / (1 - s[:, None] * taus))
 
 
-def path_for(neuron: Neuron) -> Path:
+def slowest_frequency(neuron: Neuron) -> float:
+    """Below this (1/ms), a filter has no features."""
     # With no leak, relaxation is by diffusion over the whole range of voltages.
-    return _path(1e-6 if neuron.neuron == "pif" else 0.04 / membrane_time(neuron))
+    return 1e-6 if neuron.neuron == "pif" else 0.04 / membrane_time(neuron)
 
 
 def exponential_filters(neuron: Neuron, mu: Floats, sigma: Floats) -> dict[str, Floats]:
     """`tau_mu` and `tau_sigma` (ms) at each point; `tau_sigma` is 0 where the rate falls with sigma."""
-    path = path_for(neuron)
+    path = _path(slowest_frequency(neuron))
     responses = solve(membrane_of(neuron), mu, sigma, FIT_RESOLUTION, path.s, voltage=False)[1]
     return fit_both(path, responses)
 
