@@ -18,3 +18,9 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # Numba found no folder that it may write to.
         return numba.njit(function, **options)
+
+
+def callback(function: Callable[..., int]) -> Any:
+    """Compile a function of four addresses, which kernels then call through its own address."""
+    signature = numba.int64(*[numba.int64] * 4)
+    return numba.cfunc(signature, cache=True, error_model="numpy", fastmath=_DEFAULTS["fastmath"])(function)

@@ -1,0 +1,150 @@
+"""A network laid out for the compiled kernels of one reduced model."""
+
+from collections.abc import Mapping, Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, NoReturn
+
+import numpy as np
+
+from continuation.system import Floats
+from fp_rates.errors import OutsideDomain
+from fp_rates.models import linearisation
+from fp_rates.models.layout import CODE, CONNECTION, FUNCTIONS, INPUT_COUNT, POPULATION, SIGNAL_COUNT
+from fp_rates.network.network import Network
+
+if TYPE_CHECKING:
+    from fp_rates.models.balance import Balance
+    from fp_rates.quantities.table import Table
+
+#: A parameter that will move, with its range where that is known.
+Moving = Mapping[str, tuple[float, float] | None]
+
+
+class Assembly:
+    """The records of `layout`, filled in. A delay that is zero now gets its state or lag if it will move."""
+
+    def __init__(
+        self, network: Network, module: ModuleType, tables: Sequence["Table"], moving: Moving
+    ) -> None:
+        self.network, self.module, self.tables = network, module, tables
+        self.size = len(module.STATES)
+        self._addresses = [network.address(name) for name in moving]
+        # Kept here because the records hold only their addresses.
+        self.packed = [table.packed(module.QUANTITIES) for table in tables]
+        self.populations = self._population_records()
+        self.connections = self._connection_records(list(moving.values()))
+        count = len(self.populations)
+        self.state_count = count * self.size + int(self.connections["stages"].sum())
+        instant = (self.connections["lag"] == 0) & (self.connections["stages"] == 0)
+        addresses = [getattr(module, name).address for name in FUNCTIONS]
+        self.implicit = bool(module.ORDER and instant.any())
+        self.code = np.array([(*addresses, self.size, module.ORDER, self.implicit)], CODE)
+        self.work = np.zeros((count, count + 3))
+        self.decay = np.zeros(self.state_count)
+
+    def _population_records(self) -> np.ndarray:
+        populations = self.network.populations
+        records = np.zeros(len(populations), POPULATION)
+        records["C"] = [population.neuron.C for population in populations]
+        for field in ("a", "b", "E_w", "tau_w", "mu_ext", "sigma_ext"):
+            records[field] = [getattr(population, field) for population in populations]
+        records["table"] = [packed.ctypes.data for packed in self.packed]
+        records["cells"] = -1
+        return records
+
+    def _connection_records(self, ranges: list[tuple[float, float] | None]) -> np.ndarray:
+        connections = self.network.connections
+        largest = {f: np.array([getattr(c, f) for c in connections], float) for f in ("K", "d", "tau_d")}
+        moves_d = np.full(len(connections), -1)
+        for index, (address, bounds) in enumerate(zip(self._addresses, ranges, strict=True)):
+            if address.field in largest and (bounds or address.field == "K"):
+                largest[address.field][list(address.indices)] = max(bounds or [1.0])
+            if address.field == "d":
+                moves_d[list(address.indices)] = index
+        self.active = np.flatnonzero(largest["K"] > 0)
+        records = np.zeros(len(self.active), CONNECTION)
+        for field in ("source", "target", "K", "J", "J_sd", "d", "tau_d"):
+            records[field] = [getattr(connections[index], field) for index in self.active]
+        orders = np.array([connections[index].delay_order for index in self.active], int)
+        records["stages"] = orders * (largest["tau_d"][self.active] > 0)
+        records["first"] = (
+            len(self.populations) * self.size + np.cumsum(records["stages"]) - records["stages"]
+        )
+        #: For each fixed delay, the index of the parameter that moves it (or -1) and its value otherwise.
+        self.lags: dict[tuple[int, float], int] = {}
+        for row, index in enumerate(self.active):
+            if largest["d"][index] > 0:
+                key = (int(moves_d[index]), connections[index].d if moves_d[index] < 0 else 0.0)
+                records["lag"][row] = self.lags.setdefault(key, len(self.lags) + 1)
+        return records
+
+    def slots(self) -> np.ndarray:
+        """Rows of (the address of a record's field, the index of the moving parameter that sets it)."""
+        rows = []
+        for index, address in enumerate(self._addresses):
+            if address.group == "connection":
+                column, chosen = self.connections[address.field], np.isin(self.active, address.indices)
+            else:
+                column = self.populations[address.field]
+                chosen = np.isin(np.arange(len(column)), address.indices)
+            rows += [(column.ctypes.data + k * column.strides[0], index) for k in np.flatnonzero(chosen)]
+        return np.array(rows, np.int64).reshape(-1, 2)
+
+    def state_names(self) -> tuple[str, ...]:
+        """As in the equations, with `E.` or `I_to_E.` in front where there are several populations."""
+        names = [population.name for population in self.network.populations]
+        several = len(names) > 1
+        states = [f"{name}.{state}" if several else state for name in names for state in self.module.STATES]
+        for source, target, stages in self.connections[["source", "target", "stages"]].tolist():
+            prefix = f"{names[source]}_to_{names[target]}." if several else ""
+            states += [f"{prefix}r_d{stage if stage < stages else ''}" for stage in range(1, stages + 1)]
+        return tuple(states)
+
+    def state_scale(self) -> Floats:
+        return np.concatenate([np.tile(self.module.SCALES, len(self.populations)), self.stages_at(0.04)])
+
+    def stages_at(self, rate: Floats | float) -> Floats:
+        """The delay stages after a long time at these rates (kHz)."""
+        sources = np.repeat(self.connections["source"], self.connections["stages"])
+        return np.broadcast_to(rate, len(self.populations))[sources]
+
+    def steady_state(self, rate: Floats, mu: Floats, sigma: Floats, w: Floats) -> Floats:
+        """The state of an equilibrium with these rates (kHz), total input moments and adaptation currents."""
+        own = np.broadcast_arrays(*self.module.steady(rate, mu, sigma, w, self.populations["C"]))
+        return np.concatenate([np.stack(own, axis=1).ravel(), self.stages_at(rate)])
+
+    def local_arrays(self) -> tuple[Floats, Floats]:
+        """Room for each population's d x' / d (x, inputs) and d signals / d (x, x')."""
+        count, size = len(self.populations), self.size
+        return np.zeros((count, size, size + INPUT_COUNT)), np.zeros((count, SIGNAL_COUNT, 2 * size))
+
+    def linearise(self, balance: "Balance", x: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each population's A, B and c in x' = A x + B (inputs), r = c x, at the equilibrium (mu, sigma)."""
+        (mu, sigma), rate = np.split(x, 2), np.exp(balance.at(x).log_rate)
+        w = balance.adaptation(rate, mu)
+        records = self.populations.copy()
+        for field in ("a", "b", "E_w", "tau_w"):
+            records[field] = balance.values[field]
+        records["inputs"] = 0
+        records["inputs"][:, 0], records["inputs"][:, 1] = mu + w / balance.C, sigma**2
+        local, sent = self.local_arrays()
+        state = self.steady_state(rate, mu, sigma, w)
+        linearisation.local_jacobians(self.code, records, state, 0 * state, local, sent)
+        return local[..., : self.size], local[..., self.size :], sent[:, 0, : self.size]
+
+    def rates(self, states: Floats) -> Floats:
+        """In kHz, indexed [state, population]."""
+        states = np.array(states, float, order="C").reshape(-1, self.state_count)
+        out = np.empty((len(states), len(self.populations)))
+        if status := linearisation.signals(
+            self.code, self.populations, states, np.zeros(self.state_count), out
+        ):
+            self.outside(status)
+        return out
+
+    def outside(self, status: int, when: str = "") -> NoReturn:
+        """Raise the error for a kernel's nonzero status."""
+        record = self.populations[status - 1]
+        message = self.tables[status - 1].outside(float(record["mu"]), float(record["sigma"]))
+        name = self.network.populations[status - 1].name
+        raise OutsideDomain(when + (f"in population {name}, " if len(self.populations) > 1 else "") + message)

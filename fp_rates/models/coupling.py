@@ -1,0 +1,183 @@
+"""Compiled coupling of populations: the right-hand side of a whole network, whatever the model.
+
+The state holds each population's variables in turn, then the stages of the distributed delays. A kernel
+that can fail returns 0, or 1 plus the index of the population that left its table.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from fp_rates.compiled import kernel
+from fp_rates.models.layout import INPUT_COUNT, POPULATION_BYTES, SIGNAL_COUNT, offset
+
+#: A mean delay that a diagram takes down to zero keeps its stages, which then have this mean (ms).
+SHORTEST_DELAY = 1e-4
+_SIGNALS_BYTE = 8 * offset("signals")
+
+# Reference counting would cost more than the arithmetic, and nothing here allocates.
+inner = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@intrinsic
+def _call(context: Any, function: Any, population: Any, x: Any, extra: Any, out: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = ir.IntType(64)
+        return builder.call(
+            builder.inttoptr(args[0], ir.FunctionType(word, [word] * 4).as_pointer()), args[1:]
+        )
+
+    return types.int64(*[types.int64] * 5), generate
+
+
+@inner
+def at(array: Any, index: int) -> int:
+    """The address of a float in a contiguous array."""
+    return np.int64(array.ctypes.data) + 8 * index
+
+
+@inner
+def run(function: int, populations: Any, k: int, x: int, extra: int, out: int) -> int:
+    """Call generated code for population k."""
+    return _call(function, at(populations, 0) + k * POPULATION_BYTES, x, extra, out) * (k + 1)
+
+
+@inner
+def send(code: Any, populations: Any, k: int, x: int, velocity: int) -> int:
+    """Set the signals of population k from the addresses of the network's state and its derivative."""
+    own = 8 * k * code.size
+    signals = at(populations, 0) + k * POPULATION_BYTES + _SIGNALS_BYTE
+    return run(code.signals, populations, k, x + own, velocity + own, signals)
+
+
+@inner
+def refresh(populations: Any, connections: Any) -> None:
+    """Update what follows from the parameters."""
+    for k in range(len(populations)):
+        population = populations[k]
+        population.external[0] = population.mu_ext
+        population.external[1] = population.sigma_ext * population.sigma_ext
+    for index in range(len(connections)):
+        c = connections[index]
+        c.mean = c.J * c.K
+        c.variance = (c.J * c.J + c.J_sd * c.J_sd) * c.K
+        c.speed = c.stages / max(c.tau_d, SHORTEST_DELAY)
+
+
+@inner
+def gather(populations: Any, connections: Any, x: Any, velocity: Any, external: float) -> None:
+    """Sum each population's input and advance the delay stages. This is linear in x and the signals."""
+    for k in range(len(populations)):
+        for moment in range(INPUT_COUNT):
+            populations[k].inputs[moment] = external * populations[k].external[moment]
+    for index in range(len(connections)):
+        c = connections[index]
+        if c.lag:
+            r, r_dot, r_ddot = c.arriving[0], c.arriving[1], c.arriving[2]
+        else:
+            source = populations[c.source]
+            r, r_dot, r_ddot = source.signals[0], source.signals[1], source.signals[2]
+        for stage in range(c.first, c.first + c.stages):
+            velocity[stage] = c.speed * (r - x[stage])
+            r, r_dot, r_ddot = x[stage], velocity[stage], c.speed * (r_dot - velocity[stage])
+        target = populations[c.target]
+        target.inputs[0] += c.mean * r
+        target.inputs[1] += c.variance * r
+        target.inputs[2] += c.mean * r_dot
+        target.inputs[3] += c.variance * r_dot
+        target.inputs[4] += c.mean * r_ddot
+        target.inputs[5] += c.variance * r_ddot
+
+
+@inner
+def _flow(code: Any, populations: Any, k: int, x: Any, velocity: Any, decay: Any) -> int:
+    own = k * code.size
+    return run(code.flow, populations, k, at(x, own), at(decay, own), at(velocity, own))
+
+
+@inner
+def _eliminate(matrix: Any, count: int) -> None:
+    """Solve the system whose right-hand side is column `count`, in place and with row pivoting."""
+    for column in range(count):
+        pivot = column
+        for row in range(column + 1, count):
+            if abs(matrix[row, column]) > abs(matrix[pivot, column]):
+                pivot = row
+        for j in range(column, count + 1):
+            matrix[column, j], matrix[pivot, j] = matrix[pivot, j], matrix[column, j]
+        for j in range(count, column - 1, -1):
+            matrix[column, j] /= matrix[column, column]
+        for row in range(count):
+            if row != column and matrix[row, column] != 0:
+                for j in range(count, column - 1, -1):
+                    matrix[row, j] -= matrix[row, column] * matrix[column, j]
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _close_loop(
+    code: Any, populations: Any, connections: Any, x: Any, velocity: Any, decay: Any, work: Any
+) -> None:
+    """Without a delay, the rate's highest derivative is its own input. It enters linearly: solve for it."""
+    count, top = len(populations), code.order
+    for k in range(count):
+        population = populations[k]
+        assumed = population.signals[top]
+        send(code, populations, k, at(x, 0), at(velocity, 0))
+        found = population.signals[top]
+        for j in range(count):
+            work[k, j] = 1.0 if j == k else 0.0
+        work[k, count] = found - assumed
+        for moment in range(2):
+            kept = population.inputs[2 * top + moment]
+            population.inputs[2 * top + moment] = kept + 1
+            _flow(code, populations, k, x, velocity, decay)
+            send(code, populations, k, at(x, 0), at(velocity, 0))
+            work[k, count + 1 + moment] = population.signals[top] - found
+            population.inputs[2 * top + moment] = kept
+        population.signals[top] = assumed
+    for index in range(len(connections)):
+        c = connections[index]
+        if c.lag == 0 and c.stages == 0:
+            gain = c.mean * work[c.target, count + 1] + c.variance * work[c.target, count + 2]
+            work[c.target, c.source] -= gain
+    _eliminate(work, count)
+    for k in range(count):
+        populations[k].signals[top] += work[k, count]
+    gather(populations, connections, x, velocity, 1.0)
+    for k in range(count):
+        _flow(code, populations, k, x, velocity, decay)
+
+
+@inner
+def network_flow(
+    code: Any, populations: Any, connections: Any, x: Any, velocity: Any, decay: Any, work: Any
+) -> int:
+    """Fill `velocity` with x', given the external input and what arrives over the fixed delays."""
+    if code.order:
+        for i in range(len(populations) * code.size):
+            velocity[i] = 0.0
+    for k in range(len(populations)):
+        outside = send(code, populations, k, at(x, 0), at(velocity, 0))
+        if outside:
+            return outside
+    gather(populations, connections, x, velocity, 1.0)
+    for k in range(len(populations)):
+        outside = _flow(code, populations, k, x, velocity, decay)
+        if outside:
+            return outside
+    if code.implicit:
+        _close_loop(code, populations, connections, x, velocity, decay, work)
+    return 0
+
+
+@inner
+def deliver(populations: Any, connections: Any, lag: int) -> None:
+    """Hand the populations' signals to the connections of one fixed delay."""
+    for index in range(len(connections)):
+        c = connections[index]
+        if c.lag == lag:
+            for signal in range(SIGNAL_COUNT):
+                c.arriving[signal] = populations[c.source].signals[signal]

@@ -1,0 +1,195 @@
+"""Finds the equilibria of a network: all of them for one population, by many starts for several."""
+
+import warnings
+from functools import lru_cache
+
+import numpy as np
+
+from continuation.system import Floats
+from fp_rates.errors import ComputationError, ValidityWarning
+from fp_rates.models.balance import Balance, Steady, Transfer
+
+#: kHz. Anything faster counts as runaway excitation.
+RATE_LIMIT = 1.0
+RUNAWAY = f"the rate exceeds {1000 * RATE_LIMIT:g} Hz (runaway excitation)"
+
+# The scan runs over the mean time from the end of one refractory period to the next spike, in ms.
+_LONGEST_WAIT, _USUAL_WAIT, _SHORTEST_WAIT = 1e7, 0.7, 0.05
+MU_LIMIT = 2000.0
+
+
+def _mu_for_rate(transfer: Transfer, wait: Floats, sigma: Floats) -> tuple[Floats, Steady]:
+    """Invert r_inf, which rises with mu, by Newton's method inside a shrinking bracket."""
+    neuron = transfer.neuron
+    target = -np.log(wait + neuron.T_ref)
+    rheobase = -neuron.drift(np.linspace(neuron.V_r, neuron.V_s, 32)).min()
+    mu = rheobase + (neuron.V_s - neuron.V_r) / wait
+    low, high = np.full_like(mu, -np.inf), np.full_like(mu, np.inf)
+    values = np.empty((6, len(mu)))
+    active = np.arange(len(mu))
+    for _ in range(100):
+        here = mu[active]
+        values[:, active] = found = transfer(here, sigma[active])
+        excess = found[0] - target[active]
+        below = low[active] = np.where(excess < 0, here, low[active])
+        above = high[active] = np.where(excess < 0, high[active], here)
+        reach = 1 + np.abs(here)
+        step = np.clip(-excess / np.maximum(found[2], 1e-30), -reach, reach)
+        moving = (np.abs(step) > 1e-7 * reach) & (above - below > 1e-7 * reach) & (reach < MU_LIMIT)
+        trial = here + step
+        trial = np.where((below <= trial) & (trial <= above), trial, (below + above) / 2)
+        active = active[moving]
+        if not len(active):
+            return mu, Steady(*values)
+        mu[active] = trial[moving]
+    raise ComputationError("The steady rate could not be inverted; check the neuron's parameters.")
+
+
+@lru_cache(maxsize=64)
+def _rate_curve(
+    transfer: Transfer, sigma_ext: float, variance: float, shortest: float, density: int
+) -> tuple[Floats, Floats, Steady]:
+    """The (mu, sigma) that sustain each rate of the scan, when the rate itself adds to the noise."""
+    slow = np.geomspace(_LONGEST_WAIT, 1e4, 8 * density, endpoint=False)
+    fast = np.geomspace(1e4, shortest, int(7 * density * np.log(1e4 / shortest)))
+    wait = np.concatenate([slow, fast])
+    sigma = np.sqrt(sigma_ext**2 + variance / (wait + transfer.neuron.T_ref))
+    mu, steady = _mu_for_rate(transfer, wait, sigma)
+    return mu, sigma, steady
+
+
+def _scan(balance: Balance, density: int) -> tuple[Floats, int]:
+    """Starts for one population, and how many roots there must be at least.
+
+    Each rate has exactly one mu, so the equilibria are the zeros of one function of the rate. A close pair
+    of zeros has an extremum between them, so the neighbours of each extremum are starts too.
+    """
+    transfer, variance = balance.transfers[0], float(balance.variance[0, 0])
+    neuron, gain, leak = transfer.neuron, balance.net_mean[0, 0], balance.leak[0]
+    fastest = max(1 / RATE_LIMIT - neuron.T_ref, _SHORTEST_WAIT)
+    highest_mu = balance.mu_ext[0] + max(gain, 0) / (fastest + neuron.T_ref)
+    highest_mu += abs(leak) * (neuron.V_s - neuron.V_lb + abs(balance.values["E_w"][0] - neuron.V_r))
+    for shortest in (max(fastest, _USUAL_WAIT), fastest):
+        mu, sigma, steady = _rate_curve(transfer, float(balance.sigma_ext[0]), variance, shortest, density)
+        if mu[-1] > highest_mu:
+            break
+    rate = np.exp(steady.log_rate)
+    excess = balance.mu_at(rate[:, None], steady.V_mean[:, None])[:, 0] - mu
+    sigma_slope = variance * rate / (2 * sigma)
+    mu_slope = (1 - steady.dlog_rate_dsigma * sigma_slope) / steady.dlog_rate_dmu
+    slope = gain * rate - mu_slope - leak * (steady.dV_dmu * mu_slope + steady.dV_dsigma * sigma_slope)
+
+    nodes = np.column_stack([mu, sigma])
+    crossings = np.flatnonzero((excess[:-1] < 0) != (excess[1:] < 0))
+    share = excess[crossings] / (excess[crossings] - excess[crossings + 1])
+    starts = [nodes[crossings] + share[:, None] * (nodes[crossings + 1] - nodes[crossings])]
+    reach = 2 * np.diff(steady.log_rate) * np.maximum(np.abs(slope[:-1]), np.abs(slope[1:]))
+    turns = np.flatnonzero((slope[:-1] * slope[1:] < 0) & (np.abs(excess[:-1]) < reach))
+    starts += [nodes[turns], nodes[turns + 1]]
+    # Below the scan the rate feeds nothing back, and the excess only falls with mu.
+    silent = int(excess[0] < 0)
+    return np.vstack([*starts, nodes[:silent]]), len(crossings) + silent
+
+
+def _solve(matrices: Floats, vectors: Floats) -> Floats:
+    try:
+        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        return (np.linalg.pinv(matrices) @ vectors[..., None])[..., 0]
+
+
+def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]:
+    """The roots reached from the starts by Newton's method with backtracking.
+
+    The first `relaxing` starts instead follow x' = residual in growing implicit steps, which does not stall
+    at a local minimum of the residual.
+    """
+    n = balance.count
+    x = starts.copy()
+    base, step = x.copy(), np.zeros_like(x)
+    least, damping = np.full(len(x), np.inf), np.ones(len(x))
+    relaxes = np.arange(len(x)) < relaxing
+    roots: list[Floats] = []
+    for iteration in range(80):
+        if not len(x):
+            break
+        steady = balance.at(x)
+        residual = balance.residual(x, steady)
+        size = np.linalg.norm(residual, axis=1)
+        better = (size < least) | relaxes
+        inertia = relaxes * np.minimum(4 * 0.85**iteration, 4 * size)
+        proposal = _solve(inertia[:, None, None] * np.eye(2 * n) - balance.jacobian(steady), residual)
+        length = (np.abs(proposal) / (1 + np.abs(x))).max(axis=1)
+        done = (length < 1e-9) & (size < 1e-5) | (size < 1e-13)
+        possible = steady.log_rate.max(axis=1) <= np.log(RATE_LIMIT)
+        roots.extend((x + proposal * (length < 1e-9)[:, None])[done & possible])
+        proposal /= np.maximum(1, 2 * length)[:, None]
+        base[better], step[better], least[better] = x[better], proposal[better], size[better]
+        damping = np.where(better, 1.0, damping / 4)
+        x = base + damping[:, None] * step
+        x[:, n:] = np.maximum(x[:, n:], balance.sigma_ext)
+        keep = ~done & (damping > 1e-3) & (np.abs(x).max(axis=1) < MU_LIMIT)
+        keep &= steady.log_rate.max(axis=1) < np.log(3 * RATE_LIMIT)
+        x, base, step, least, damping, relaxes = (v[keep] for v in (x, base, step, least, damping, relaxes))
+    return roots
+
+
+def _distinct(roots: list[Floats]) -> list[Floats]:
+    kept: list[Floats] = []
+    for root in roots:
+        if not kept or (np.abs(np.array(kept) - root) / (1 + np.abs(root))).max(axis=1).min() > 1e-6:
+            kept.append(root)
+    return kept
+
+
+def _single(balance: Balance) -> list[Floats]:
+    for density in (1, 8):
+        starts, at_least = _scan(balance, density)
+        roots = _distinct(_newton(balance, starts))
+        if len(roots) >= at_least:
+            return roots
+    raise ComputationError("An equilibrium was bracketed but not reached; change a parameter slightly.")
+
+
+def _random_starts(balance: Balance, count: int, seed: int) -> Floats:
+    """Rates from 0.1 Hz to the limit: some equal in all populations, the rest independent."""
+    share = np.random.default_rng(seed).random((count, balance.count))
+    share[::4] = np.linspace(0, 1, len(share[::4]))[:, None]
+    shortest = np.maximum(1 / RATE_LIMIT - balance.T_ref, _USUAL_WAIT)
+    wait = shortest * (1e4 / shortest) ** (share**1.5)
+    sigma = balance.sigma_at(1 / (wait + balance.T_ref))
+    mu = np.empty_like(sigma)
+    for transfer in set(balance.transfers):
+        members = [k for k, own in enumerate(balance.transfers) if own == transfer]
+        found = _mu_for_rate(transfer, wait[:, members].ravel(), sigma[:, members].ravel())[0]
+        mu[:, members] = found.reshape(count, -1)
+    return np.hstack([mu, sigma])
+
+
+def _several(balance: Balance) -> list[Floats]:
+    """Where rates are bounded, the signs of the determinants must sum to 1. If not, look harder."""
+    count = 64 if balance.count <= 10 else 12
+    roots: list[Floats] = []
+    for attempt in range(2):
+        starts = _random_starts(balance, count * (1 + 2 * attempt), attempt)
+        roots = _distinct(roots + _newton(balance, starts, relaxing=len(starts) // 3))
+        # A saddle usually lies between two attractors.
+        between = [
+            a + share * (b - a) for i, a in enumerate(roots) for b in roots[:i] for share in (0.1, 0.5, 0.9)
+        ]
+        roots = _distinct(roots + _newton(balance, np.array(between[: 3 * count])))
+        if roots and np.linalg.slogdet(balance.jacobian(balance.at(np.array(roots)))).sign.sum() == 1:
+            return roots
+    if (balance.T_ref >= 1 / RATE_LIMIT).all():
+        message = "The search has missed an equilibrium; a diagram through this point may find it."
+        warnings.warn(message, ValidityWarning, stacklevel=2)
+    return roots
+
+
+def find_equilibria(balance: Balance) -> list[Floats]:
+    """Each equilibrium as (each mu, each sigma), in the order of rising rate."""
+    roots = _single(balance) if balance.count == 1 else _several(balance)
+    if len(roots) < 2:
+        return roots
+    rates = np.exp(balance.at(np.array(roots)).log_rate).round(12)
+    return [roots[k] for k in np.lexsort((*rates.T[::-1], rates.sum(axis=1)))]

@@ -1,0 +1,153 @@
+"""Exact second and third derivatives of a network's field, by running its equations on Taylor series."""
+
+from collections.abc import Callable, Sequence
+from math import factorial
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from continuation.system import Complexes, Floats
+from fp_rates.models.assembly import Assembly
+from fp_rates.models.layout import INPUT_COUNT
+from fp_rates.quantities import lookup
+
+TERMS = 4
+# The equations hold first derivatives of splines, so their third derivative needs the splines' fourth.
+_ORDERS = [(i, j) for i in range(TERMS + 1) for j in range(TERMS + 1 - i)]
+_POWERS = [(i, j) for i, j in _ORDERS if i + j < TERMS]
+_PRODUCT = np.array([[i + j == k for i in range(TERMS) for j in range(TERMS)] for k in range(TERMS)], complex)
+
+
+class Series:
+    """c[0] + c[1] t + c[2] t^2 + c[3] t^3, for many directions at once. c[0] is real and the same in all."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, c: Complexes) -> None:
+        self.c = c
+
+    @property
+    def value(self) -> float:
+        return float(self.c[0, 0].real)
+
+    def __add__(self, other: "Series | float") -> "Series":
+        if isinstance(other, Series):
+            return Series(self.c + other.c)
+        c = self.c.copy()
+        c[0] += other
+        return Series(c)
+
+    def __mul__(self, other: "Series | float") -> "Series":
+        if isinstance(other, Series):
+            return Series(_PRODUCT @ (self.c[:, None] * other.c).reshape(TERMS * TERMS, -1))
+        return Series(self.c * other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Series":
+        return Series(-self.c)
+
+    def __sub__(self, other: "Series | float") -> "Series":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Series":
+        return -self + other
+
+    def __truediv__(self, other: "Series | float") -> "Series":
+        return self * other**-1
+
+    def __rtruediv__(self, other: float) -> "Series":
+        return self**-1 * other
+
+    def __gt__(self, other: float) -> bool:
+        return self.value > other
+
+    def __lt__(self, other: float) -> bool:
+        return self.value < other
+
+    def __pow__(self, n: float) -> "Series":
+        binomials = (1, n, n * (n - 1) / 2, n * (n - 1) * (n - 2) / 6)
+        return self._compose(
+            [factor and factor * self.value ** (n - k) for k, factor in enumerate(binomials)]
+        )
+
+    def exp(self) -> "Series":
+        return self._compose([np.exp(self.value) / factorial(k) for k in range(TERMS)])
+
+    def _compose(self, taylor: Sequence[float]) -> "Series":
+        step = self - self.value
+        return ((step * taylor[3] + taylor[2]) * step + taylor[1]) * step + taylor[0]
+
+
+def _on_series(function: FunctionType) -> Callable[..., Any]:
+    names = {"exp": Series.exp, "sqrt": lambda x: x**0.5}
+    return FunctionType(function.__code__, names)
+
+
+def _table(packed: Floats, labels: tuple[str, ...]) -> Callable[..., Any]:
+    def at_point(mu: Series, sigma: Series) -> Callable[..., Series]:
+        values = lookup.evaluate(packed, np.array([mu.value]), np.array([sigma.value]), _ORDERS)
+        partials = dict(zip(_ORDERS, values[:, :, 0], strict=True))
+        along_mu, along_sigma = [mu * 0 + 1], [mu * 0 + 1]
+        for k in range(1, TERMS):
+            along_mu.append(along_mu[-1] * (mu - mu.value) / k)
+            along_sigma.append(along_sigma[-1] * (sigma - sigma.value) / k)
+        monomials = np.stack([(along_mu[i] * along_sigma[j]).c for i, j in _POWERS], axis=-1)
+
+        def spline(label: str, orders: tuple[int, int]) -> Series:
+            index = labels.index(label)
+            return Series(monomials @ [partials[i + orders[0], j + orders[1]][index] for i, j in _POWERS])
+
+        return spline
+
+    return at_point
+
+
+def _field(assembly: Assembly, rows: Complexes) -> Complexes:
+    """x' as series, indexed [variable, term, direction], from the history's rows and then a guess of x'."""
+    module, size, lags = assembly.module, assembly.size, len(rows) // 2 - 1
+    flow, signals = _on_series(module.generic_flow), _on_series(module.generic_signals)
+    zero = Series(np.zeros_like(rows[0, 0]))
+
+    def own(k: int, *vectors: Complexes) -> list[Any]:
+        record = assembly.populations[k]
+        parameters = [float(record[name]) for name in ("C", "a", "b", "E_w", "tau_w")]
+        variables = [Series(c) for vector in vectors for c in vector[k * size : (k + 1) * size]]
+        return [_table(assembly.packed[k], module.QUANTITIES), *parameters, *variables]
+
+    result = np.zeros_like(rows[0])
+    inputs = [[zero + float(moment) for moment in record["external"]] for record in assembly.populations]
+    sent: dict[tuple[int, int], Any] = {}
+    for c in assembly.connections:
+        source, lag = key = (int(c["source"]), int(c["lag"]))
+        if key not in sent:
+            sent[key] = signals(*own(source, rows[lag], rows[lags + lag if lag else -1]))
+        r, r_dot, r_ddot = (zero + signal for signal in sent[key])
+        for stage in range(c["first"], c["first"] + c["stages"]):
+            x = Series(rows[0, stage])
+            velocity = (r - x) * c["speed"]
+            result[stage] = velocity.c
+            r, r_dot, r_ddot = x, velocity, (r_dot - velocity) * c["speed"]
+        for moment in range(INPUT_COUNT):
+            weight = c["variance" if moment % 2 else "mean"]
+            inputs[c["target"]][moment] += (r, r_dot, r_ddot)[moment // 2] * weight
+    for k, moments in enumerate(inputs):
+        result[k * size : (k + 1) * size] = [series.c for series in flow(*own(k, rows[0]), *moments)]
+    return result
+
+
+def directional_derivatives(
+    assembly: Assembly, history: Floats, directions: Complexes, velocity: Floats, feedback: Floats
+) -> tuple[Complexes, Complexes]:
+    """Second and third derivatives by direction. `feedback` is d x' / d (the x' in the inputs)."""
+    rows = np.zeros((len(history) + 1, len(velocity), TERMS, len(directions)), complex)
+    rows[:, :, 0] = np.vstack([history, velocity])[..., None]
+    rows[:-1, :, 1] = np.moveaxis(directions, 0, -1)
+    if assembly.implicit:
+        inverse = np.linalg.inv(np.eye(len(velocity)) - feedback)
+        for term in range(1, TERMS):
+            rows[-1, :, term] = inverse @ _field(assembly, rows)[:, term]
+    else:
+        rows[-1] = _field(assembly, rows)
+    return 2 * rows[-1, :, 2].T, 6 * rows[-1, :, 3].T
