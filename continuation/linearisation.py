@@ -11,8 +11,11 @@ from continuation.system import Characteristic, Complexes, DynamicalSystem, Floa
 _WORST_EIGENBASIS = 1e6
 
 
-def has_delays(system: System, p: Floats) -> bool:
-    return isinstance(system, DynamicalSystem) and len(system.delays(p)) > 0
+def is_ordinary(system: System, x: Floats, p: Floats) -> bool:
+    """Whether the eigenvalues are those of the Jacobian."""
+    if isinstance(system, DynamicalSystem):
+        return not len(system.delays(p))
+    return system.characteristic(x, p) is None
 
 
 def linearise(system: System, x: Floats, p: Floats) -> Floats | Characteristic:
@@ -57,10 +60,10 @@ def mode_weights(delays: Floats, s: complex) -> Complexes:
 
 def singular_matrix(system: System, x: Floats, p: Floats) -> Callable[[complex], Complexes]:
     """A matrix function of s that is singular at each eigenvalue, and smooth in x and p."""
-    characteristic = system.characteristic(x, p)
-    if characteristic is not None:
+    if not isinstance(system, DynamicalSystem):
+        characteristic = system.characteristic(x, p)
+        assert characteristic is not None
         return lambda s: characteristic.matrix(np.array([s]))[0]
-    assert isinstance(system, DynamicalSystem)
     blocks = system.field_jacobian(system.constant_history(x, p)[None], p)[0]
     scaled, delays = blocks * (system.state_scale / system.state_scale[:, None]), system.delays(p)
     return lambda s: delay_matrix(scaled, delays, s)

@@ -23,6 +23,8 @@ class Spectrum(NamedTuple):
 
     unstable: int
     roots: Complexes
+    #: How often the root that was left out occurs.
+    copies: int = 1
     reason: str = ""
 
 
@@ -41,7 +43,7 @@ def stability(system: System, x: Floats, p: Floats) -> Stability:
     if isinstance(form, Characteristic):
         count, roots, notes = _rightmost_roots(form)
     else:
-        (count, roots, _), notes = _matrix_spectra([form], [None])[0], []
+        (count, roots, *_), notes = _matrix_spectra([form], [None])[0], []
     if np.any(np.abs(roots.real) <= _ON_THE_AXIS * np.abs(roots) + _ROUNDING * np.abs(roots).max(initial=0)):
         notes.append("An eigenvalue lies on the imaginary axis: linearisation does not decide its effect.")
     return Stability(eigenvalues=roots, unstable_count=count, notes=tuple(notes))
@@ -59,7 +61,7 @@ def spectra(system: System, places: Sequence[tuple[Floats, Floats, float | None]
             else:
                 matrices[index] = form
         except ComputationError as error:
-            found[index] = Spectrum(UNCOUNTED, np.empty(0, complex), str(error))
+            found[index] = Spectrum(UNCOUNTED, np.empty(0, complex), reason=str(error))
     if matrices:
         together = _matrix_spectra(list(matrices.values()), [places[index][2] for index in matrices])
         found.update(zip(matrices, together, strict=True))
@@ -78,12 +80,13 @@ def _matrix_spectra(matrices: list[Floats], omegas: list[float | None]) -> list[
     # A symmetry repeats the critical root, and all its copies are left out.
     others = distances > 2 * distances.min(axis=1, keepdims=True) + 1e-7 * np.array(omegas)[:, None]
     counts = (unstable & others).sum(axis=1).tolist()
-    return [Spectrum(count, row[kept]) for count, row, kept in zip(counts, roots, others, strict=True)]
+    copies = ((~others).sum(axis=1) // (2 if omegas[0] else 1)).tolist()
+    return [Spectrum(counts[k], roots[k, others[k]], copies[k]) for k in range(len(roots))]
 
 
 def _roots_near_axis(characteristic: Characteristic, omega: float | None) -> Spectrum:
     determinant = Determinant(characteristic)
-    top = cutoff_frequency(determinant)
+    top, copies = cutoff_frequency(determinant), 1
     if omega is not None:
         critical = np.array([1j * omega])
         radius = np.array([1e-4 * omega or determinant.lowest / 10])
@@ -95,7 +98,7 @@ def _roots_near_axis(characteristic: Characteristic, omega: float | None) -> Spe
     guesses = search.nearest_the_axis(guesses, unstable=2 * _WATCHED_ROOTS, stable=2 * _WATCHED_ROOTS)
     roots = search.with_multiplicity(determinant, search.polish_roots(determinant, guesses))
     count = _checked_count(determinant, line, roots)
-    return Spectrum(count, np.append(np.full(max(count - _unstable(roots), 0), np.nan), roots))
+    return Spectrum(count, np.append(np.full(max(count - _unstable(roots), 0), np.nan), roots), copies)
 
 
 def _rightmost_roots(characteristic: Characteristic) -> tuple[int, Complexes, list[str]]:

@@ -1,0 +1,193 @@
+"""Find the folds, Hopf points and branch points of one branch of equilibria."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.corrector import Node, hermite, length
+from continuation.errors import ComputationError
+from continuation.points import locate, read_only, remember, special_point
+from continuation.results import UNCOUNTED, Branch, SpecialPoint
+from continuation.scan import Scan
+from continuation.track import Track, tabulate
+
+
+class _Suspect(NamedTuple):
+    """An event to look for: the kinds that it may be, how far into the step, and how many roots cross."""
+
+    kinds: tuple[str, ...]
+    fraction: float
+    omega: float | None
+    multiplicity: int
+
+
+class BranchScan(Scan):
+    """Adds what it finds to `points`, which all the branches of a diagram share."""
+
+    shortest = 1e-6
+
+    def __init__(self, track: Track, points: list[SpecialPoint], *, with_lyapunov: bool) -> None:
+        super().__init__(track)
+        self._points, self._with_lyapunov = points, with_lyapunov
+        #: The points on this branch, each with the tangent there and the number of roots that cross.
+        self.found: dict[SpecialPoint, tuple[np.ndarray, int]] = {}
+
+    def eventful(self, a: Node, b: Node) -> bool:
+        return a.orientation != b.orientation or _turns(a, b)
+
+    def explain(self, a: Node, b: Node, final: bool) -> bool:
+        suspects = self._suspects(a, b)
+        if not final and (suspects is None or len(suspects) > 1):
+            return False
+        if suspects is not None and all([self._confirm(a, b, suspect) for suspect in suspects]):
+            return True
+        if final:
+            self._note_change(a, b)
+        return False
+
+    def branch(self) -> Branch:
+        """The steps, with the special points among them. A root on the axis does not count as unstable."""
+        states, parameters, _ = tabulate(self.equations, self.track.nodes)
+        counts = [self.spectrum[node].unstable for node in self.track.nodes]
+        rows = [[row] for row in zip(states, parameters, counts, strict=True)]
+        places = {point: self.equations.pack(point.state, point.parameters) for point in self.found}
+        insertions = {point: self.track.insertion(y) for point, y in places.items()}
+        for point in sorted(
+            places, key=lambda point: length(places[point] - self.track.nodes[insertions[point][0] - 1].y)
+        ):
+            index, same = insertions[point]
+            row = (point.state, point.parameters, min(counts[max(index - 1, 0) : index + 1 + same]))
+            if same:
+                rows[index][-1] = row
+            else:
+                rows[index].insert(-1, row)
+        columns = [
+            read_only(np.array(column))
+            for column in zip(*(row for group in rows for row in group), strict=True)
+        ]
+        return Branch(
+            states=columns[0],
+            parameters=columns[1],
+            unstable_counts=columns[2],
+            ends=self.track.ends,
+            notes=tuple(self.notes),
+        )
+
+    def _suspects(self, a: Node, b: Node) -> list[_Suspect] | None:
+        crossing = self.crossing(a, b)
+        if crossing is None:
+            return None
+        suspects: list[_Suspect] = []
+        for _, here, there in crossing:
+            fraction = min(max(here.real / (here.real - there.real or 1), 0.0), 1.0)
+            omega = (here + fraction * (there - here)).imag
+            last = suspects[-1] if suspects else None
+            if (
+                last
+                and abs(last.fraction - fraction) < 1e-4
+                and abs((last.omega or 0) - omega) <= 1e-6 * omega
+            ):
+                suspects[-1] = last._replace(multiplicity=last.multiplicity + 1)
+            else:
+                # A node on a fold may leave the turn and the change of count in neighbouring steps.
+                suspects.append(
+                    _Suspect(("hopf",) if omega else ("branch_point", "fold"), fraction, omega or None, 1)
+                )
+        real = bool(suspects) and suspects[0].omega is None
+        if _turns(a, b):
+            kinds = ("fold",) if a.orientation == b.orientation else ("branch_point",)
+            fraction = float(a.tangent[-1] / (a.tangent[-1] - b.tangent[-1]))
+            suspects[:real] = [_Suspect(kinds, fraction, None, suspects[0].multiplicity if real else 1)]
+        elif a.orientation != b.orientation and not real:
+            suspects.append(_Suspect(("branch_point",), 0.5, None, 1))
+        return suspects
+
+    def _confirm(self, a: Node, b: Node, suspect: _Suspect) -> bool:
+        equations = self.equations
+        chord = b.y - a.y
+        span = length(chord)
+        slack = 0.01 * span + 1e-7
+        coordinate, low, high = equations.bounds[0]
+        guess = hermite(a, b, suspect.fraction)
+        guess[coordinate] = min(max(guess[coordinate], low), high)
+        x, p = equations.place(guess)
+        for kind in suspect.kinds:
+            try:
+                own, y, last_step = locate(
+                    self.system, kind, x, p, suspect.omega, equations.free, equations.ranges, span + 1e-5
+                )
+            except ComputationError:
+                continue
+            along = float((y[: equations.size] - a.y) @ chord) / span
+            off = length(y[: equations.size] - hermite(a, b, along / span))
+            if not (-slack <= along <= span + slack and off < span / 10 + 1e-7):
+                continue
+            if suspect.omega and not self._is_crossing_root(a, b, own.omega(y) or 0.0):
+                continue
+            if not low - 1e-9 <= y[coordinate] <= high + 1e-9:
+                return True
+            y[coordinate] = min(max(y[coordinate], low), high)
+            seam = self.system.seam(*own.place(y))
+            # Where a branch turns back, the equilibria themselves show it, whatever the seam does.
+            if seam and seam.jump and kind != "fold":
+                self._note_change(a, b, y[: equations.size])
+                return True
+            notes = []
+            if suspect.multiplicity > 1:
+                notes.append(
+                    f"The critical eigenvalue has multiplicity {suspect.multiplicity}, as under a symmetry."
+                )
+            point = special_point(
+                kind,
+                own,
+                y,
+                last_step,
+                bracket=(
+                    a.y[coordinate] * equations.unit[coordinate],
+                    b.y[coordinate] * equations.unit[coordinate],
+                ),
+                notes=notes,
+                with_lyapunov=self._with_lyapunov and suspect.multiplicity == 1,
+            )
+            self.found[remember(self._points, point, equations)] = (chord / span, suspect.multiplicity)
+            return True
+        return False
+
+    def _is_crossing_root(self, a: Node, b: Node, omega: float) -> bool:
+        """Newton's method may have run to the Hopf point of another pair."""
+        return any(
+            abs(omega - (here.imag + there.imag) / 2) <= abs(here - there) + 1e-2 * omega
+            for _, here, there in self.crossing(a, b) or ()
+        )
+
+    def _note_change(self, a: Node, b: Node, y: np.ndarray | None = None) -> None:
+        """Say why something that happens in this step is not reported as a bifurcation."""
+        y = (a.y + b.y) / 2 if y is None else y
+        for point in self.found:
+            if length(self.equations.pack(point.state, point.parameters) - y) < 10 * self.shortest:
+                return
+        first, second = self.spectrum[a], self.spectrum[b]
+        if first.unstable != second.unstable and UNCOUNTED not in (first.unstable, second.unstable):
+            change = f"the number of unstable eigenvalues changes between {min(first.unstable, second.unstable)} and {max(first.unstable, second.unstable)}"
+        else:
+            change = (
+                "the branch turns back" if _turns(a, b) else "the determinant of the Jacobian changes sign"
+            )
+        radii = {node: np.abs(self.spectrum[node].roots).max(initial=0) for node in self.track.nodes}
+        typical = np.nanquantile(list(radii.values()), 0.25)
+        seams = [self.system.seam(*self.equations.place(node.y)) for node in (a, b)]
+        seam = max(filter(None, seams), key=lambda seam: seam.jump, default=None)
+        if min(radii[a], radii[b]) > 20 * typical:
+            cause = "as an eigenvalue passes through infinity. This is no bifurcation."
+        elif seam is not None:
+            cause = f"at a seam. This is no bifurcation: {seam.description}"
+        else:
+            cause = (
+                "but no bifurcation was located: the system is not smooth there, or the point is degenerate."
+            )
+        self.note(f"At {self.track.describe(y)} {change} {cause}")
+
+
+def _turns(a: Node, b: Node) -> bool:
+    here, there = a.tangent[-1], b.tangent[-1]
+    return (here > 0) != (there > 0) and abs(here - there) > 1e-9

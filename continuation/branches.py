@@ -1,0 +1,123 @@
+"""Every branch of equilibria in a range of one parameter."""
+
+from collections import deque
+
+import numpy as np
+
+from continuation import request
+from continuation.branch_scan import BranchScan
+from continuation.crossings import departures
+from continuation.engine import Engine
+from continuation.errors import ComputationError
+from continuation.linearisation import is_ordinary
+from continuation.results import Diagram, SpecialPoint
+from continuation.system import Floats, System
+from continuation.track import Track
+
+#: Where in the range equilibria are sought. No inner one is round, so none falls on a textbook singularity.
+_SEARCHES = (0.5137, 0.0, 1.0, 0.1721, 0.8293, 0.3389, 0.6719)
+_SEARCHES_OF_A_SLICE = 3
+_MOST_BRANCHES = 100
+
+
+def find_branches(
+    system: System,
+    name: str,
+    bounds: tuple[float, float],
+    *,
+    engine: str | None = None,
+    parameters: request.Parameters = None,
+) -> Diagram:
+    """The branches of equilibria as the parameter `name` runs through `bounds`, with their bifurcations.
+
+    `engine` is "pydstool" or "native"; by default it is PyDSTool wherever that can state the system.
+    `parameters` gives other values to the remaining parameters, by name or all at once.
+    """
+    free = request.parameter_index(system, name)
+    bounds = request.checked_range(system, free, bounds)
+    p = request.checked_parameters(system, parameters)
+    request.check_engine(system, engine, p)
+    survey = Survey(system, p, free, bounds, engine)
+    if survey.engine is None or not survey.scans:
+        raise request.no_equilibrium(survey.notes)
+    branches = [scan.branch() for scan in survey.scans]
+    return Diagram(
+        engine=survey.engine.name,
+        free=free,
+        bounds=bounds,
+        branches=tuple(sorted(branches, key=lambda branch: (branch.parameters[0, free], *branch.states[0]))),
+        points=tuple(sorted(survey.points, key=lambda point: (point.parameters[free], *point.state))),
+        notes=tuple(survey.notes),
+    )
+
+
+class Survey:
+    """Follows each equilibrium that is on no branch yet. A slice of a map wants only the special points."""
+
+    def __init__(
+        self,
+        system: System,
+        p: Floats,
+        free: int,
+        bounds: tuple[float, float],
+        engine: str | None,
+        *,
+        is_slice: bool = False,
+    ) -> None:
+        self.engine: Engine | None = None
+        self.scans: list[BranchScan] = []
+        self.points: list[SpecialPoint] = []
+        self.notes: list[str] = []
+        self._system, self._free, self._bounds, self._is_slice = system, free, bounds, is_slice
+        self._name = system.parameter_names[free]
+        self._seeds: deque[tuple[Floats, Floats]] = deque()
+        self._switched: set[SpecialPoint] = set()
+
+        for fraction in _SEARCHES[: _SEARCHES_OF_A_SLICE if is_slice else None]:
+            at = p.copy()
+            at[free] = (1 - fraction) * bounds[0] + fraction * bounds[1]
+            try:
+                self._seeds.extend((np.asarray(x, float), at) for x in system.equilibria(at))
+            except ComputationError as error:
+                self.notes.append(
+                    f"The search for equilibria failed at {self._name} = {at[free]:.7g}: {error}"
+                )
+        while self._seeds:
+            x, at = self._seeds.popleft()
+            if any(scan.track.passes(x, at) for scan in self.scans):
+                continue
+            if len(self.scans) == _MOST_BRANCHES:
+                self.notes.append(f"There are more than {_MOST_BRANCHES} branches; the rest are left out.")
+                break
+            self.engine = self.engine or request.choose_engine(system, engine, x, at)
+            self._follow(self.engine, x, at)
+
+        # Where several branches meet, the eigenvalues along some of them show nothing.
+        for point in self._switched:
+            for scan in self.scans:
+                if point not in scan.found and scan.track.passes(point.state, point.parameters):
+                    scan.found[point] = (np.empty(0), 0)
+
+    def _follow(self, engine: Engine, x: Floats, p: Floats) -> None:
+        try:
+            track = Track(engine, self._system, "equilibrium", (x, p, None), (self._free,), [self._bounds])
+        except ComputationError as error:
+            self.notes.append(f"No branch could be started at {self._name} = {p[self._free]:.7g}: {error}")
+            return
+        # A seed that was only roughly an equilibrium has by now been corrected onto a known branch.
+        middle = track.equations.place(track.nodes[len(track.nodes) // 2].y)
+        if not track.passes(x, p) and any(scan.track.passes(*middle) for scan in self.scans):
+            return
+        density = 16 if self._is_slice else 40 if is_ordinary(self._system, x, p) else 32
+        track.fill(density, smooth=not self._is_slice)
+        scan = BranchScan(track, self.points, with_lyapunov=not self._is_slice)
+        scan.run()
+        self.scans.append(scan)
+        equations = track.equations
+        for point, (tangent, multiplicity) in scan.found.items():
+            if point.kind == "branch_point" and point not in self._switched:
+                self._switched.add(point)
+                y = equations.pack(point.state, point.parameters)
+                self._seeds.extendleft(
+                    equations.place(seed) for seed in departures(equations, y, tangent, multiplicity)
+                )

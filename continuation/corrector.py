@@ -1,0 +1,200 @@
+"""Newton's method onto a curve, and interpolation between two of its points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgesv, dgetrs
+
+from continuation.engine import CurveKind
+from continuation.equations import (
+    Borders,
+    Bounds,
+    EquilibriumEquations,
+    FoldEquations,
+    HopfEquations,
+    NoConvergence,
+)
+from continuation.errors import ComputationError
+from continuation.system import Floats, System
+
+#: The Newton step at which a reported point is accepted.
+POLISHED = 1e-11
+#: Below this, a Newton step that no longer shrinks is the system's own noise.
+_NOISE = 2e-7
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    """A point of a curve. `orientation`, the sign of det [DF; tangent], changes where two curves cross."""
+
+    y: Floats
+    tangent: Floats
+    orientation: int
+    borders: Borders
+    last_step: Floats
+
+    def reversed(self) -> "Node":
+        return Node(self.y, -self.tangent, -self.orientation, self.borders, self.last_step)
+
+
+def length(vector: Floats) -> float:
+    return math.sqrt(vector.dot(vector))
+
+
+def correct(
+    equations: EquilibriumEquations,
+    guess: Floats,
+    normal: Floats | None,
+    borders: Borders,
+    *,
+    tolerance: float,
+    reach: float = math.inf,
+    iterations: int = 12,
+) -> Node:
+    """The solution within `reach` of the guess, in the plane through it with this normal.
+
+    The tangent points to the normal's side. With as many equations as unknowns there is no normal.
+    """
+    size = equations.size
+    matrix, sides = np.empty((size, size), order="F"), np.zeros((size, 2), order="F")
+    sides[-1, 1] = 1
+    rows = size if normal is None else size - 1
+    if normal is not None:
+        matrix[-1] = normal
+    y = _within_limits(equations, guess.copy())
+    moved, previous, travelled = math.inf, math.inf, 0.0
+    for _ in range(iterations):
+        fresh = moved > equations.drift
+        if fresh:
+            sides[:rows, 0], better = equations.linearise(y, borders, matrix)
+            factors, pivots, solution, singular = dgesv(matrix, sides)
+            if singular:
+                nudge = 1e-14 * (np.abs(matrix).max() or 1) * np.eye(size)
+                factors, pivots, solution, singular = dgesv(matrix + nudge, sides)
+            step, moved = solution[:, 0], 0.0
+        else:
+            sides[:rows, 0] = equations.values(y, borders)
+            step = dgetrs(factors, pivots, sides[:, 0])[0]
+        change = length(step)
+        travelled += change
+        if singular or not travelled < 2 * reach + tolerance:
+            break
+        y = y - step
+        for coordinate, low, high in equations.limits:
+            if normal is not None and abs(normal[coordinate]) == 1:
+                y[coordinate] = guess[coordinate]
+            if not low <= y[coordinate] <= high:
+                y[coordinate] = min(max(y[coordinate], low), high)
+        slow = change > 0.25 * previous
+        if change < tolerance or (slow and fresh and change < _NOISE * max(1.0, 1e-3 * length(y))):
+            swaps = sum(row != pivot for row, pivot in enumerate(pivots.tolist()))
+            swaps += sum(entry < 0 for entry in factors.diagonal().tolist())
+            return Node(y, solution[:, 1] / length(solution[:, 1]), 1 - swaps % 2 * 2, better, step)
+        moved = math.inf if slow or (borders is None and better is not None) else moved + change
+        borders = borders or better
+        previous = change
+    raise NoConvergence("Newton's method does not converge.")
+
+
+def _within_limits(equations: EquilibriumEquations, y: Floats) -> Floats:
+    for coordinate, low, high in equations.limits:
+        if not low <= y[coordinate] <= high:
+            y[coordinate] = min(max(y[coordinate], low), high)
+    return y
+
+
+def axis(size: int, coordinate: int, sign: float = 1.0) -> Floats:
+    """The normal that holds one coordinate fixed."""
+    normal = np.zeros(size)
+    normal[coordinate] = math.copysign(1, sign)
+    return normal
+
+
+def null_direction(equations: EquilibriumEquations, y: Floats, borders: Borders) -> tuple[Floats, Borders]:
+    """The tangent near a curve, pointing up the parameter that moves most."""
+    matrix = np.empty((equations.size - 1, equations.size))
+    borders = equations.linearise(y, borders, matrix)[1]
+    if not np.isfinite(matrix).all():
+        raise NoConvergence("The derivatives are not finite.")
+    tangent = np.linalg.svd(matrix / np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300))[2][-1]
+    along = tangent[equations.moving]
+    return tangent * math.copysign(1, along[np.abs(along).argmax()]), borders
+
+
+def start_node(
+    system: System,
+    kind: CurveKind,
+    x: Floats,
+    p: Floats,
+    omega: float | None,
+    free: Sequence[int],
+    bounds: Bounds | None,
+) -> tuple[EquilibriumEquations, Node]:
+    """The equations of the curve through this point, and the point corrected onto it."""
+    equations: EquilibriumEquations
+    if kind == "hopf":
+        assert omega is not None
+        equations = HopfEquations(system, x, p, free, bounds, omega)
+        tangent = null_direction(equations, equations.pack(x, p, omega), None)[0]
+        # Near a Bogdanov-Takens point the frequency is no measure of its own changes.
+        equations = HopfEquations(system, x, p, free, bounds, omega * max(1, frequency_ratio(tangent)))
+    else:
+        equations = (FoldEquations if kind == "fold" else EquilibriumEquations)(system, p, free, bounds)
+    y = equations.pack(x, p, omega)
+    normal, borders = null_direction(equations, y, None)
+    for coordinate, *sides in equations.bounds:
+        if y[coordinate] in sides and abs(normal[coordinate]) > 1e-6:
+            normal = axis(equations.size, coordinate, normal[coordinate])
+    return equations, correct(equations, y, normal, borders, tolerance=1e-9, reach=0.1)
+
+
+def frequency_ratio(tangent: Floats) -> float:
+    """The factor on the frequency's scale that lets it change about as fast as the other coordinates."""
+    return min(max(math.sqrt(abs(tangent[-1]) / max(length(tangent[:-1]), 1e-12)), 1e-3), 1e3)
+
+
+def hermite(a: Node, b: Node, fraction: float) -> Floats:
+    """The cubic through two nodes along their tangents."""
+    chord = b.y - a.y
+    rest = 1 - fraction
+    bow = length(chord) * fraction * rest
+    return (
+        a.y + fraction**2 * (3 - 2 * fraction) * chord + bow * rest * a.tangent - bow * fraction * b.tangent
+    )
+
+
+def between(
+    equations: EquilibriumEquations, a: Node, b: Node, fraction: float, tolerance: float | None = None
+) -> Node | None:
+    """The point of the curve part of the way from a to b, or None if there is none."""
+    chord = b.y - a.y
+    span = length(chord)
+    tolerance = tolerance or min(equations.tolerance, 1e-3 * span)
+    try:
+        return correct(
+            equations, hermite(a, b, fraction), chord / span, a.borders, tolerance=tolerance, reach=span / 4
+        )
+    except ComputationError:
+        return None
+
+
+def fraction_at(equations: EquilibriumEquations, a: Node, b: Node, y: Floats) -> float | None:
+    """How far from a to b the curve passes through y, or None if it does not."""
+    chord = b.y - a.y
+    span = length(chord)
+    fraction = float((y - a.y) @ chord) / span**2
+    if not -1e-6 <= fraction * span <= span + 1e-6:
+        return None
+    offset = hermite(a, b, fraction) - y
+    offset -= offset @ chord / span**2 * chord
+    miss = length(offset)
+    if 1e-6 < miss < span / 4:
+        try:
+            found = correct(equations, y + offset, chord / span, a.borders, tolerance=1e-7, reach=span / 4)
+            miss = length(found.y - y)
+        except ComputationError:
+            # Where two curves cross, Newton's method fails on the very point.
+            miss *= 1e-2
+    return fraction if miss < 2e-6 else None
