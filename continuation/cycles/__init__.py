@@ -1,0 +1,1 @@
+"""Periodic orbits: their branches, their Floquet multipliers and their own bifurcations."""

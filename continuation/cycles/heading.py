@@ -1,0 +1,71 @@
+"""Predict a nearby cycle on a mesh that moves with the orbit.
+
+Along a branch of relaxation cycles the fronts shift against each other. Adding a multiple of the tangent
+would follow a front by no more than its own width. So the tangent is split into a smooth warp of time, which
+moves the mesh, and a small remainder, which changes the values on it.
+"""
+
+import numpy as np
+
+from continuation.cycles.loop import Loop
+from continuation.cycles.mesh import DEGREE, NODES, Mesh
+from continuation.system import Floats
+
+#: The cost of stretching time, against that of changing the values by their amplitude.
+_RIGIDITY = 0.25
+#: In the log of the period, and in a parameter as a share of its range: enough steps for a smooth plot.
+_PERIOD_STEP, _PARAMETER_STEP = 0.2, 1 / 30
+_STRETCH_STEP = 0.7
+
+
+class Heading:
+    """A loop and the way on from it. `tangent`, `change` and `stretch` are those of a step of length 1."""
+
+    def __init__(self, loop: Loop, tangent: Loop) -> None:
+        self.loop, self.tangent = loop, tangent.on(loop.mesh)
+        widths = loop.mesh.widths
+        rigidity = _RIGIDITY * loop.amplitude**2
+        moves = np.ptp(loop.values, axis=0).any()
+        warp = _warp(loop, self.tangent.values, rigidity) if moves else np.zeros(len(widths))
+        rises = np.roll(warp, -1) - warp
+        shifts = (warp[:, None] + np.outer(rises, NODES[1:])).reshape(-1, 1)
+        change = self.tangent + loop.shape(shifts * loop.velocity)
+        length = np.sqrt(change.dot(change) + rigidity * np.sum(rises**2 / widths))
+        self.tangent *= 1 / length
+        self.change, self.stretch = change * (1 / length), rises / widths / length
+
+    def predict(self, step: float) -> Loop:
+        edges = np.concatenate([[0.0], np.cumsum(self.loop.mesh.widths * np.exp(step * self.stretch))])
+        return (self.loop + self.change * step).moved(Mesh(edges / edges[-1]))
+
+    def longest_step(self) -> float:
+        """A step that neither passes through an equilibrium nor leaves a gap in a plot."""
+        amplitude, scalars = self.loop.amplitude, np.abs(self.change.scalars)
+        growth = self.loop.growth(self.change)
+        return 1 / max(
+            scalars[0] / _PERIOD_STEP,
+            scalars[1:].max() / _PARAMETER_STEP,
+            np.abs(self.stretch).max() / _STRETCH_STEP,
+            max(-growth / 0.6, self.change.swing.norm) / amplitude,
+            4 / max(1.0, amplitude),
+        )
+
+
+def _warp(loop: Loop, change: Floats, rigidity: float) -> Floats:
+    """The shift w of each interval's left end that minimises the mean of |change + w u'|^2 + rigidity w'^2."""
+    from scipy.linalg import solveh_banded
+
+    mesh, right, left = loop.mesh, NODES[1:], 1 - NODES[1:]
+    masses = (mesh.weights * (loop.velocity**2).sum(axis=1)).reshape(-1, DEGREE)
+    loads = -(mesh.weights * (loop.velocity * change).sum(axis=1)).reshape(-1, DEGREE)
+    springs = rigidity / mesh.widths
+    diagonal = masses @ left**2 + springs + np.roll(masses @ right**2 + springs, 1)
+    beside = masses @ (left * right) - springs
+    load = loads @ left + np.roll(loads @ right, 1)
+    # The matrix is tridiagonal but for the first edge, which closes the circle.
+    closing = np.zeros(len(mesh) - 1)
+    closing[[0, -1]] = beside[[0, -1]]
+    bands, sides = np.array([beside[:-1], diagonal[1:]]), np.column_stack([load[1:], closing])
+    held, response = solveh_banded(bands, sides, check_finite=False).T
+    first = (load[0] - closing @ held) / (diagonal[0] - closing @ response)
+    return np.concatenate([[first], held - first * response])

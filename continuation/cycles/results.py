@@ -1,0 +1,100 @@
+"""What the continuation of cycles returns, in the system's own units."""
+
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from continuation.cycles.mesh import Mesh
+from continuation.system import Complexes, Floats
+
+End = Literal[
+    "hopf",
+    "bound",
+    "closed",
+    "period_diverges",
+    "period_doubling",
+    "generalized_hopf",
+    "outside_domain",
+    "no_convergence",
+    "step_limit",
+]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cycle:
+    """A periodic orbit: a polynomial between each two `edges`, with `states` at its collocation points.
+
+    `minimum`, `maximum` and `mean` are those of `system.observe`. `multipliers` holds the Floquet multipliers
+    but the trivial one, largest first. `error` estimates the orbit's, relative to the range of each variable.
+    `doubts` gives each reason not to trust it. `kind` names the bifurcation that it undergoes, if any; there
+    `unstable_count` is the smaller of those on either side.
+    """
+
+    parameters: Floats
+    period: float
+    edges: Floats
+    states: Floats
+    minimum: Floats
+    maximum: Floats
+    mean: Floats
+    multipliers: Complexes
+    trivial_multiplier: float
+    unstable_count: int
+    error: float
+    doubts: tuple[str, ...] = ()
+    kind: str | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def stable(self) -> bool:
+        return self.unstable_count == 0
+
+    def sample(self, t: ArrayLike) -> Floats:
+        """The state at each of the times `t`."""
+        return Mesh(self.edges).evaluate(self.states, np.atleast_1d(np.asarray(t, float)) / self.period)
+
+    def __repr__(self) -> str:
+        words = [self.kind or ("stable" if self.stable else "unstable"), *self.doubts]
+        return f"<Cycle of period {self.period:.7g} at {self.parameters.tolist()}: {'; '.join(words)}>"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CycleBranch:
+    """Cycles along parameter number `free`. A Hopf point at an end is a step, and so is each special point."""
+
+    free: int
+    bounds: tuple[float, float]
+    cycles: tuple[Cycle, ...]
+    ends: tuple[End, End]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def values(self) -> Floats:
+        return np.array([cycle.parameters[self.free] for cycle in self.cycles])
+
+    @property
+    def periods(self) -> Floats:
+        return np.array([cycle.period for cycle in self.cycles])
+
+    @property
+    def stable(self) -> NDArray[np.bool_]:
+        return np.array([cycle.stable for cycle in self.cycles])
+
+    @property
+    def points(self) -> tuple[Cycle, ...]:
+        """The cycles at a `cycle_fold`, `period_doubling`, `torus` or `branch_point`."""
+        return tuple(cycle for cycle in self.cycles if cycle.kind not in (None, "hopf"))
+
+    def __repr__(self) -> str:
+        values = self.values
+        found = "".join(f", {c.kind} at {c.parameters[self.free]:.7g}" for c in self.points)
+        return (
+            f"<CycleBranch of {len(values)} cycles from {values[0]:.7g} ({self.ends[0]}) "
+            f"to {values[-1]:.7g} ({self.ends[1]}){found}>"
+        )

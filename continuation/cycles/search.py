@@ -1,0 +1,146 @@
+"""All the cycles that belong to a diagram or a map, each branch once."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from continuation.cycles.branch import bounded_problem, continue_cycles, cycles_at
+from continuation.cycles.collocation import TOLERANCE
+from continuation.cycles.folds import continue_cycle_folds
+from continuation.cycles.measure import loop_of
+from continuation.cycles.results import Cycle, CycleBranch
+from continuation.cycles.starts import at_rest, cycle_from_trace
+from continuation.errors import ComputationError
+from continuation.results import Curve, Diagram, Map, SpecialPoint
+from continuation.system import DynamicalSystem, Floats
+
+#: `simulate(state, parameters)` yields ever longer traces (t, states) that start next to an equilibrium, or far
+#: from any if the state is None. It is asked for the next only while the last has not settled.
+Simulator = Callable[[Floats | None, Floats], Iterable[tuple[Floats, Floats]]]
+
+#: Where no stable cycle is known, simulations start this far apart, as a share of the range.
+_PROBE_SPACING = 1 / 8
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """`notes` tells of each oscillation that no branch could be made of."""
+
+    branches: tuple[CycleBranch, ...]
+    notes: tuple[str, ...]
+
+
+def find_cycles(system: DynamicalSystem, diagram: Diagram, *, simulate: Simulator | None = None) -> Cycles:
+    """The branches from every Hopf point, then those that simulations find where no stable cycle is known."""
+    name, free, bounds = system.parameter_names[diagram.free], diagram.free, diagram.bounds
+    branches: list[CycleBranch] = []
+    notes = []
+    for point in diagram.points:
+        if point.kind == "hopf" and not any(_ends_at(system, branch, point) for branch in branches):
+            try:
+                branches.append(continue_cycles(system, point, name, bounds))
+            except ComputationError as error:
+                notes.append(str(error))
+    if simulate is not None:
+        for state, parameters in _probes(diagram, branches):
+            try:
+                cycle = _settled_cycle(system, simulate(state, parameters), parameters)
+                if cycle and not any(_holds(system, branch, cycle) for branch in branches):
+                    branches.append(continue_cycles(system, cycle, name, bounds))
+            except ComputationError as error:
+                notes.append(f"A simulation at {name} = {parameters[free]:.5g} gave no cycle. {error}")
+    return Cycles(tuple(branches), tuple(notes))
+
+
+def find_cycle_folds(system: DynamicalSystem, found: Map) -> list[Curve]:
+    """A curve from each generalized Hopf point, or one for both where it joins two."""
+    free = list(found.free)
+    ranges = {system.parameter_names[i]: bounds for i, bounds in zip(free, found.bounds, strict=True)}
+    spans = np.ptp(found.bounds, axis=1)
+    waiting = [point for point in found.points if point.kind == "generalized_hopf"]
+    curves = []
+    while waiting:
+        curve = continue_cycle_folds(system, waiting.pop(0), ranges)
+        if curve.ends[1] == "generalized_hopf" and waiting and curve.omega is not None:
+            gaps = [np.linalg.norm((z.parameters - curve.parameters[-1])[free] / spans) for z in waiting]
+            if min(gaps) < 0.02:
+                point = waiting.pop(int(np.argmin(gaps)))
+                curve = replace(
+                    curve,
+                    states=np.vstack([curve.states[:-1], point.state]),
+                    parameters=np.vstack([curve.parameters[:-1], point.parameters]),
+                    omega=np.r_[curve.omega[:-1], point.omega],
+                )
+        curves.append(curve)
+    return curves
+
+
+def _ends_at(system: DynamicalSystem, branch: CycleBranch, point: SpecialPoint) -> bool:
+    last = branch.cycles[-1]
+    if last.kind != "hopf" or not point.omega:
+        return False
+    gaps = np.r_[
+        (last.parameters - point.parameters)[branch.free] / np.ptp(branch.bounds),
+        last.period * point.omega / (2 * np.pi) - 1,
+        (last.states[0] - point.state) / system.state_scale,
+    ]
+    return bool(np.abs(gaps).max() < 1e-4)
+
+
+def _holds(system: DynamicalSystem, branch: CycleBranch, cycle: Cycle) -> bool:
+    ranges = {system.parameter_names[branch.free]: branch.bounds}
+    problem = bounded_problem(system, cycle.parameters, ranges, TOLERANCE)
+    known = cycles_at(system, branch, cycle.parameters[branch.free])
+    return any(loop_of(problem, cycle).same_orbit(loop_of(problem, other)) for other in known)
+
+
+def _settled_cycle(
+    system: DynamicalSystem, traces: Iterable[tuple[Floats, Floats]], parameters: Floats
+) -> Cycle | None:
+    """None where the simulation comes to rest."""
+    failure = None
+    for t, states in traces:
+        if at_rest(t, states / system.state_scale):
+            return None
+        try:
+            return cycle_from_trace(system, t, states, parameters=parameters)
+        except ComputationError as error:
+            failure = error
+    if failure:
+        raise failure
+    return None
+
+
+def _probes(diagram: Diagram, branches: Sequence[CycleBranch]) -> Iterator[tuple[Floats | None, Floats]]:
+    """Starts for simulations. Each is chosen in view of the `branches` that earlier ones have added."""
+    free, (low, high) = diagram.free, diagram.bounds
+    spacing = _PROBE_SPACING * (high - low)
+    for equilibria in diagram.branches:
+        values = equilibria.parameters[:, free]
+        for stable, run in groupby(range(len(values)), key=equilibria.stable.__getitem__):
+            steps = [] if stable else list(run)
+            while steps := [step for step in steps if not _oscillates(branches, values[step])]:
+                # Next to the end of an unstable stretch a simulation would take too long to leave.
+                middle = (values[steps].min() + values[steps].max()) / 2
+                chosen = min(steps, key=lambda step: abs(values[step] - middle))
+                yield equilibria.states[chosen], equilibria.parameters[chosen]
+                steps = [step for step in steps if abs(values[step] - values[chosen]) > spacing]
+    # A cycle may also surround a stable equilibrium.
+    for value in np.linspace(low, high, 5) if diagram.branches else ():
+        if not _oscillates(branches, value):
+            parameters = diagram.branches[0].parameters[0].copy()
+            parameters[free] = value
+            yield None, parameters
+
+
+def _oscillates(branches: Sequence[CycleBranch], value: float) -> bool:
+    """Whether a stable cycle is known at this value, or within rounding of it."""
+    for branch in branches:
+        margin = 1e-5 * np.ptp(branch.bounds)
+        for pair in pairwise(branch.cycles):
+            low, high = sorted(cycle.parameters[branch.free] for cycle in pair)
+            if low - margin <= value <= high + margin and all(cycle.stable for cycle in pair):
+                return True
+    return False

@@ -1,0 +1,125 @@
+"""First cycles: the small one at a Hopf point, and the one that a simulation has settled on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from continuation.cycles.collocation import TOLERANCE, Problem
+from continuation.cycles.corrector import Solution, converge
+from continuation.cycles.loop import Loop
+from continuation.cycles.measure import cycle_of
+from continuation.cycles.mesh import FEWEST_INTERVALS, Mesh
+from continuation.cycles.results import Cycle
+from continuation.errors import ComputationError, InputError
+from continuation.results import SpecialPoint
+from continuation.system import DynamicalSystem, Floats
+
+#: A trace that swings by less than this, in units of the state's scale, is at rest.
+_REST = 1e-4
+#: How far a trace may be from repeating itself, relative to its swing, for Newton's method to be tried.
+_MISMATCH = 0.3
+_MOST_RETURNS = 32
+_MOST_TRIALS = 4
+
+
+def hopf_mode(problem: Problem, point: SpecialPoint) -> tuple[Loop, Loop]:
+    """The equilibrium as a loop, and the unit direction Re(v exp(i omega t)) in which cycles grow from it."""
+    system, omega = problem.system, point.omega
+    if not omega or not np.isfinite(omega):
+        raise InputError(f"Cycles start at a Hopf point, but this {point.kind} point has no frequency.")
+    history = system.constant_history(point.state, point.parameters)
+    blocks = system.field_jacobian(history[None], point.parameters)[0] * (
+        problem.scale / problem.scale[:, None]
+    )
+    lags = np.exp(-1j * omega * system.delays(point.parameters))
+    matrix = np.tensordot(np.r_[1, lags, 1j * omega * lags], blocks, 1) - 1j * omega * np.eye(
+        len(point.state)
+    )
+    vector = np.linalg.svd(matrix)[2][-1].conj()
+    mesh = Mesh.uniform(2 * FEWEST_INTERVALS)
+    rest = problem.loop(mesh, np.tile(point.state, (len(mesh.times), 1)), 2 * np.pi / omega, point.parameters)
+    return rest, rest.shape(np.outer(np.exp(2j * np.pi * mesh.times), vector).real).unit()
+
+
+def cycle_from_trace(
+    system: DynamicalSystem,
+    t: ArrayLike,
+    states: ArrayLike,
+    *,
+    parameters: ArrayLike | None = None,
+    tolerance: float = TOLERANCE,
+) -> Cycle:
+    """The cycle that the end of a simulation follows. `states` has a row for each of the times `t`.
+
+    The trace must hold at least two periods after its transient.
+    """
+    t, states = np.asarray(t, float), np.asarray(states, float)
+    if t.ndim != 1 or len(t) < 16 or states.shape != (len(t), len(system.state_names)):
+        raise InputError(
+            f"A trace needs at least 16 times and a row of {len(system.state_names)} states for each, "
+            f"but the shapes are {t.shape} and {states.shape}."
+        )
+    if not (np.isfinite(states).all() and np.isfinite(t).all() and np.all(np.diff(t) > 0)):
+        raise InputError("A trace needs finite states at times that increase: check the simulation.")
+    values = system.parameter_values if parameters is None else np.asarray(parameters, float)
+    problem = Problem(system, values, [], [], tolerance)
+    if at_rest(t, states / problem.scale):
+        raise ComputationError("The trace comes to rest: simulate where the system oscillates.")
+    best: Solution | None = None
+    for _, period in zip(range(_MOST_TRIALS), _periods(t, states / problem.scale), strict=False):
+        try:
+            solution = converge(problem, _last_period(problem, t, states, period, values), [])
+        except ComputationError:
+            continue
+        # Just past a period doubling, the unstable cycle of half the period fits the trace nearly as well.
+        if solution.floquet.unstable_count == 0:
+            return cycle_of(solution)
+        best = best or solution
+    if best is None:
+        raise ComputationError("The trace does not end on a periodic orbit: simulate for longer.")
+    return cycle_of(best)
+
+
+def at_rest(t: Floats, scaled_states: Floats) -> bool:
+    return bool(np.ptp(_last_third(t, scaled_states), axis=0).max() < _REST)
+
+
+def _last_third(t: Floats, states: Floats) -> Floats:
+    return states[t >= (t[0] + 2 * t[-1]) / 3]
+
+
+def _resample(t: Floats, states: Floats, times: Floats) -> Floats:
+    return np.column_stack([np.interp(times, t, column) for column in states.T])
+
+
+def _periods(t: Floats, states: Floats) -> Iterator[float]:
+    """The times after which the end of the trace nearly repeats itself, shortest first."""
+    late = _last_third(t, states)
+    ranges = np.ptp(late, axis=0)
+    widest = ranges.argmax()
+    signal = states[:, widest] - (late[:, widest].min() + ranges[widest] / 2)
+    rises = np.flatnonzero((signal[:-1] < 0) & (signal[1:] >= 0))[-_MOST_RETURNS:]
+    returns = t[rises] + (t[rises + 1] - t[rises]) * signal[rises] / (signal[rises] - signal[rises + 1])
+    for earlier in returns[-2::-1]:
+        period = returns[-1] - earlier
+        if t[-1] - 2 * period < t[0]:
+            return
+        times = t[-1] - period * np.linspace(0, 1, 512)
+        last = _resample(t, states, times)
+        if np.linalg.norm(last - _resample(t, states, times - period)) < _MISMATCH * np.linalg.norm(
+            last - last.mean(axis=0)
+        ):
+            yield float(period)
+
+
+def _last_period(problem: Problem, t: Floats, states: Floats, period: float, parameters: Floats) -> Loop:
+    """On a mesh that is fine where the trace moves fast, with the gap between its ends spread out."""
+    times = np.r_[t[-1] - period, t[t > t[-1] - period * (1 - 1e-9)]]
+    phases, piece = (times - times[0]) / (times[-1] - times[0]), _resample(t, states, times)
+    piece -= np.outer(phases - 1, piece[-1] - piece[0])
+    moves = np.abs(np.diff(piece, axis=0)) / np.maximum(np.ptp(piece, axis=0), _REST * problem.scale)
+    length = 2 * phases + np.r_[0, np.cumsum(moves.max(axis=1))]
+    edges = np.interp(np.linspace(0, length[-1], min(int(12 * length[-1]), 600)), length, phases)
+    mesh = Mesh(edges).redistributed(np.ones(len(edges) - 1))
+    return problem.loop(mesh, _resample(phases, piece, mesh.times), period, parameters)

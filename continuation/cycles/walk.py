@@ -1,0 +1,163 @@
+"""Pseudo-arclength continuation of cycles in one parameter, in one direction."""
+
+import numpy as np
+
+from continuation.cycles.collocation import Problem
+from continuation.cycles.corrector import NoConvergence, Solution, converge
+from continuation.cycles.ends import SMALL_AMPLITUDE, failure, hopf_ahead, period_diverges
+from continuation.cycles.heading import Heading
+from continuation.cycles.loop import Loop
+from continuation.cycles.measure import cycle_of, hopf_cycle
+from continuation.cycles.results import Cycle, End
+from continuation.cycles.segment import Segment
+from continuation.cycles.starts import hopf_mode
+from continuation.errors import ComputationError
+
+_MOST_STEPS = 1000
+_SHORTEST_STEP = 1e-6
+#: The aim for the corrector's distance from the prediction, as a share of the step.
+_BEND = 0.12
+
+
+class Walk:
+    """Steps on from a cycle, or from a Hopf point where `start` is a loop of no amplitude."""
+
+    def __init__(self, problem: Problem, start: Solution | Loop, tangent: Loop) -> None:
+        self.cycles: list[Cycle] = []
+        self.notes: list[str] = []
+        self._problem = problem
+        self._first = self._solution = start if isinstance(start, Solution) else None
+        self._first_direction = np.sign(tangent.scalars[1])
+        self._heading = Heading(start.remeshed() if isinstance(start, Solution) else start, tangent)
+        self._step = SMALL_AMPLITUDE
+        self._largest_amplitude = self._heading.loop.amplitude
+        self._was_diverging = False
+        self.end = self._run()
+
+    def _run(self) -> End:
+        obstacle: ComputationError | None = None
+        for _ in range(_MOST_STEPS):
+            heading = self._heading
+            if self._solution:
+                if heading.loop.scalars[1] == float(heading.change.scalars[1] > 0):
+                    return "bound"
+                self._step = min(self._step, heading.longest_step())
+            if self._step < _SHORTEST_STEP:
+                if self._solution and period_diverges(heading, 1e-3):
+                    return self._diverged()
+                end, note = failure(self._problem, heading.loop, obstacle)
+                self.notes.append(note)
+                return end
+            try:
+                if reached := self._advance():
+                    return reached
+            except ComputationError as error:
+                obstacle = error
+                self._step *= 0.4
+        self.notes.append(f"The branch was left after {_MOST_STEPS} steps, at {self._where()}.")
+        return "step_limit"
+
+    def _where(self) -> str:
+        return self._problem.describe(self._heading.loop)
+
+    def _advance(self) -> End | None:
+        """Take one step, or raise and stay."""
+        heading, segment = self._heading, Segment(self._problem, self._heading)
+        guess, solution = self._correct(segment)
+        step, noise = self._step, segment.noise(self._step)
+        bend = (solution.loop - guess).norm / (step + noise / _BEND)
+        tangent = solution.factors.tangent()
+        if bend > 3.5 * _BEND or (
+            tangent.dot(heading.tangent.moved(guess.mesh).unit()) < 0.6 and step > noise
+        ):
+            raise NoConvergence
+        # Beyond a period doubling the branch would retrace itself, shifted by half a period.
+        if self._solution and solution.loop.odd_part.dot(heading.loop.odd_part.moved(guess.mesh)) < 0:
+            if step > SMALL_AMPLITUDE * heading.loop.amplitude:
+                raise NoConvergence
+            self.notes.append(f"The cycle merges with one of half its period near {self._where()}.")
+            return "period_doubling"
+        end: End | None = None
+        if (bound := _bound_passed(solution.loop)) is not None:
+            if heading.loop.scalars[1] == bound:
+                if step > SMALL_AMPLITUDE:
+                    raise NoConvergence
+                return "bound"
+            (step, solution), end = segment.at_parameter(bound, step), "bound"
+        elif closing := self._closing(segment, solution.loop):
+            (step, solution), end = closing, "closed"
+        cycle = cycle_of(solution)
+        if self._solution is None:
+            self.cycles.append(hopf_cycle(self._problem, heading.loop, heading.tangent, solution))
+        else:
+            turns = tangent.scalars[1] * heading.tangent.scalars[1] < 0
+            points, notes = segment.bifurcations(self._solution, solution, step, turns)
+            self.cycles += points
+            self.notes += notes
+        self.cycles.append(cycle)
+        self._step = step * self._growth_of_step(bend, solution)
+        self._solution, self._heading = solution, Heading(solution.remeshed(), tangent)
+        return end or self._ceases()
+
+    def _correct(self, segment: Segment) -> tuple[Loop, Solution]:
+        """The prediction and the cycle near it. A step that would pass a bound is cut to land on it."""
+        heading = self._heading
+        guess = heading.predict(self._step)
+        bound = _bound_passed(guess)
+        if bound is None:
+            return guess, segment.at(self._step)
+        slope = heading.change.scalars[1]
+        self._step = (bound - heading.loop.scalars[1]) / slope
+        guess, reach = heading.predict(self._step), self._step + segment.noise(self._step)
+        return guess, converge(self._problem, guess, [guess.axis(1) * np.sign(slope)], reach=reach)
+
+    def _growth_of_step(self, bend: float, solution: Solution) -> float:
+        factor = float(np.clip(_BEND / max(bend, 1e-9), 0.5, 2.5))
+        if self._solution:
+            # A multiplier that nears the unit circle must not cross it and return within one step.
+            count = solution.floquet.unstable_count
+            for rank in {max(count - 1, 0), count}:
+                now, before = solution.floquet.exponent(rank), self._solution.floquet.exponent(rank)
+                if abs(now) < abs(before) < 5:
+                    factor = min(factor, max(0.5, (abs(now) + 0.3) / abs(now - before)))
+        return factor
+
+    def _closing(self, segment: Segment, after: Loop) -> tuple[float, Solution] | None:
+        """The first cycle again, if this step passes through it."""
+        if self._first is None or self._solution is self._first:
+            return None
+        first = self._first.loop
+        start, goal, stop = (self._first_direction * z.scalars[1] for z in (self._heading.loop, first, after))
+        if not start < goal <= stop or abs(after.amplitude - first.amplitude) > 3 * self._step:
+            return None
+        step, passing = segment.at_parameter(first.scalars[1], self._step)
+        return (step, passing) if passing.loop.same_orbit(first) else None
+
+    def _ceases(self) -> End | None:
+        heading, amplitude = self._heading, self._heading.loop.amplitude
+        self._largest_amplitude = max(self._largest_amplitude, amplitude)
+        shrinks = heading.loop.growth(heading.change) < 0
+        if shrinks and amplitude < min(SMALL_AMPLITUDE, self._largest_amplitude / 4):
+            if self._solution and (point := hopf_ahead(self._problem, heading)):
+                self.cycles.append(
+                    hopf_cycle(self._problem, *hopf_mode(self._problem, point), self._solution)
+                )
+                return "hopf"
+            if amplitude < 1e-3 * SMALL_AMPLITUDE:
+                self.notes.append(f"The cycle shrinks to a point at {self._where()}, which is no Hopf point.")
+                return "no_convergence"
+        # Twice in a row, as the parameter also stands still at each fold on the way to a saddle-focus.
+        diverging = period_diverges(heading)
+        if diverging and self._was_diverging:
+            return self._diverged()
+        self._was_diverging = diverging
+        return None
+
+    def _diverged(self) -> End:
+        self.notes.append(f"The period diverges at {self._where()}, where the cycle meets an equilibrium.")
+        return "period_diverges"
+
+
+def _bound_passed(loop: Loop) -> float | None:
+    fraction = loop.scalars[1]
+    return None if 0 <= fraction <= 1 else float(fraction > 1)
