@@ -9,11 +9,12 @@ from continuation.cycles.corrector import Solution, converge
 from continuation.cycles.heading import Heading
 from continuation.cycles.loop import Loop
 from continuation.cycles.measure import cycle_of, loop_of
-from continuation.cycles.results import Cycle, CycleBranch, End
+from continuation.cycles.results import Cycle, CycleBranch
 from continuation.cycles.segment import Segment
 from continuation.cycles.starts import hopf_mode
 from continuation.cycles.walk import Walk
 from continuation.errors import ComputationError, InputError
+from continuation.request import checked_range, parameter_index
 from continuation.results import SpecialPoint
 from continuation.system import DynamicalSystem, Floats
 
@@ -31,7 +32,7 @@ def continue_cycles(
     `tolerance` bounds the error of each orbit, relative to the range of each variable.
     """
     problem = bounded_problem(system, start.parameters, {name: bounds}, tolerance)
-    ends: tuple[End, End]
+    ends: tuple[str, str]
     if isinstance(start, Cycle) and start.kind != "hopf":
         guess = loop_of(problem, start)
         first = _first_solution(problem, guess, at_fold=start.kind == "cycle_fold")
@@ -45,13 +46,13 @@ def continue_cycles(
         rest, mode = hopf_mode(problem, _hopf_point(start))
         walk = Walk(problem, rest, mode)
         if not walk.cycles:
-            reason = walk.notes[0] if walk.notes else "They lie outside the range: widen it."
+            reason = walk.end.partition(": ")[2] or "The cycles lie outside the range: widen it."
             raise ComputationError(f"No cycle starts at the Hopf point at {problem.describe(rest)}. {reason}")
         cycles, ends, notes = walk.cycles, ("hopf", walk.end), walk.notes
     free = problem.free[0]
     return CycleBranch(
         free=free,
-        bounds=(float(min(bounds)), float(max(bounds))),
+        bounds=checked_range(system, free, bounds),
         cycles=tuple(cycles),
         ends=ends,
         notes=(*notes, *doubt_notes(cycles, name, free)),
@@ -106,24 +107,14 @@ def _features(loop: Loop) -> Floats:
 def bounded_problem(
     system: DynamicalSystem, parameters: Floats, ranges: dict[str, tuple[float, float]], tolerance: float
 ) -> Problem:
-    """The problem in the named parameters, once their ranges are known to have meaning and to hold the start."""
-    free, bounds = [], []
-    for name, ends in ranges.items():
-        if name not in system.parameter_names:
-            raise InputError(f"The system has no parameter {name!r}: choose from {system.parameter_names}.")
-        index = system.parameter_names.index(name)
-        low, high = min(ends), max(ends)
-        if len(ends) != 2 or not np.isfinite(ends).all() or low == high:
-            raise InputError(f"The range of {name} must be two different finite numbers, not {ends!r}.")
-        least, most = system.parameter_limits(index)
-        if low < least or high > most:
-            raise InputError(f"{name} has meaning from {least:g} to {most:g} only: narrow its range.")
-        if not low <= parameters[index] <= high:
+    """The problem in the named parameters, whose ranges must hold the start."""
+    free = [parameter_index(system, name) for name in ranges]
+    bounds = [checked_range(system, index, ends) for index, ends in zip(free, ranges.values(), strict=True)]
+    for name, value, (low, high) in zip(ranges, parameters[free], bounds, strict=True):
+        if not low <= value <= high:
             raise InputError(
-                f"The start has {name} = {parameters[index]:g}, outside {ends}: widen the range."
+                f"The start has {name} = {value:g}, outside {low:g} to {high:g}: widen the range."
             )
-        free.append(index)
-        bounds.append((low, high))
     return Problem(system, parameters, free, bounds, tolerance)
 
 

@@ -121,13 +121,13 @@ class Collocation:
 
     @cached_property
     def transfer(self) -> Floats:
-        """How an interval's points follow its left end where there are no delays: (intervals, DEGREE n, n)."""
+        """How an interval's points follow its left end, without delays: (intervals, DEGREE n, n)."""
         n = self.loop.values.shape[1]
         return self.local_inverse @ (-DIFFERENTIATION[1:, 0, None, None] * np.eye(n)).reshape(-1, n)
 
     @cached_property
     def entries(self) -> tuple[Floats, Integers, Integers]:
-        """Values, rows and columns of the derivative by the states. Columns below 0 lie in earlier periods."""
+        """Values, rows and columns of the derivative by the states. Columns below 0 are earlier periods."""
         points, n = self.loop.values.shape
         size = DEGREE * n
         i, j = np.nonzero(self.local.any(axis=0))

@@ -65,7 +65,7 @@ class Solution:
 
 
 def _pace(widths: Floats, exponents: Complexes) -> Floats:
-    """The fastest rate of growth, decay or rotation that each interval must follow, for the multipliers' sake.
+    """The fastest rate of growth, decay or rotation that each interval must follow for the multipliers.
 
     A stiff mode is damped too little on a wide interval. That is harmless once it is damped by more than all
     the growth along the orbit can undo, which on a canard is a great deal.

@@ -5,8 +5,6 @@ import numpy as np
 from continuation.cycles.collocation import Problem
 from continuation.cycles.corrector import NoConvergence
 from continuation.cycles.heading import Heading
-from continuation.cycles.loop import Loop
-from continuation.cycles.results import End
 from continuation.errors import ComputationError, OutsideDomain
 from continuation.results import SpecialPoint
 
@@ -46,10 +44,10 @@ def hopf_ahead(problem: Problem, heading: Heading) -> SpecialPoint | None:
     return point if distance < loop.amplitude and 0 <= found.scalars[1] <= 1 else None
 
 
-def failure(problem: Problem, loop: Loop, error: ComputationError | None) -> tuple[End, str]:
+def failure(error: ComputationError | None) -> str:
     """The end of a walk whose steps have become too short, given what refused the last of them."""
-    where = f"{problem.describe(loop)} (period {np.exp(loop.scalars[0]):.5g})"
     if isinstance(error, OutsideDomain):
-        return "outside_domain", f"The cycles leave the domain of the equations at {where}. {error}"
-    cause = "" if error is None or isinstance(error, NoConvergence) else f" {error}"
-    return "no_convergence", f"No further cycle could be converged beyond {where}.{cause}"
+        return f"outside_domain: {error}"
+    if error is None or isinstance(error, NoConvergence):
+        return "no_convergence: No further cycle was found, however short the step."
+    return f"no_convergence: {error}"

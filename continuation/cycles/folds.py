@@ -1,8 +1,8 @@
 """Folds of cycles in two parameters, from the generalized Hopf point at which they are born.
 
-With two free parameters the cycles form a surface. The folds are the curve on it where a second multiplier is
-1. Each step goes along that curve, then across it by the secant method on the multiplier. This needs no second
-derivative of the field, and holds on a canard, where the parameters no longer show the fold.
+With two free parameters the cycles form a surface. The folds are the curve on it where a second multiplier
+is 1. Each step goes along that curve, then across it by the secant method on the multiplier. This needs no
+second derivative of the field, and holds on a canard, where the parameters no longer show the fold.
 """
 
 from dataclasses import dataclass
@@ -16,13 +16,12 @@ from continuation.cycles.ends import failure, period_diverges
 from continuation.cycles.heading import Heading
 from continuation.cycles.loop import Loop
 from continuation.cycles.measure import cycle_of
-from continuation.cycles.results import End
 from continuation.cycles.starts import hopf_mode
 from continuation.errors import ComputationError, InputError
 from continuation.results import Curve, SpecialPoint
 from continuation.system import DynamicalSystem
 
-#: Tried in turn. The multiplier leaves 1 with the fourth power of the amplitude, so a tiny cycle shows nothing.
+#: Tried in turn. The multiplier leaves 1 with the fourth power of the amplitude, so tiny cycles are mute.
 _FIRST_AMPLITUDES = (0.03, 0.1, 0.01, 0.25)
 _MOST_STEPS = 400
 _SHORTEST_STEP = 1e-4
@@ -31,7 +30,7 @@ _BEND = 0.15
 
 @dataclass(frozen=True, eq=False)
 class _Fold:
-    """`slope` is that of ln |multiplier number `rank`| in the direction `across`, and `bend` the last step's."""
+    """`slope` is that of ln |multiplier number `rank`| along `across`, and `bend` is the last step's."""
 
     solution: Solution
     heading: Heading
@@ -58,7 +57,7 @@ def continue_cycle_folds(
         raise InputError(f"Folds of cycles start at a generalized Hopf point, not at a {start.kind} point.")
     problem = bounded_problem(system, start.parameters, ranges, tolerance)
     rest, mode = hopf_mode(problem, start)
-    folds, end, notes = _walk(problem, rest, mode)
+    folds, end = _walk(problem, rest, mode)
     loops = [rest, *(fold.solution.loop for fold in folds)]
     if end == "generalized_hopf":
         loops.append(_vanishing_point(*loops[-2:]))
@@ -69,16 +68,16 @@ def continue_cycle_folds(
         parameters=np.array([start.parameters, *(problem.parameters(loop) for loop in loops[1:])]),
         omega=np.array([2 * np.pi * np.exp(-loop.scalars[0]) for loop in loops]),
         ends=("generalized_hopf", end),
-        notes=(*notes, *doubt_notes(cycles, next(iter(ranges)), problem.free[0])),
+        notes=tuple(doubt_notes(cycles, next(iter(ranges)), problem.free[0])),
     )
 
 
-def _walk(problem: Problem, rest: Loop, mode: Loop) -> tuple[list[_Fold], End, list[str]]:
+def _walk(problem: Problem, rest: Loop, mode: Loop) -> tuple[list[_Fold], str]:
     first = _first_fold(problem, rest, mode)
     if first is None:
-        return [], "no_convergence", [f"No fold of cycles was found next to {problem.describe(rest)}."]
+        return [], "no_convergence: No fold of cycles was found next to the generalized Hopf point."
     if not _inside(first.solution.loop):
-        return [], "bound", []
+        return [], "bound"
     folds, smallest = [first], first.solution.loop.amplitude
     step, obstacle = smallest / 4, None
     for _ in range(_MOST_STEPS):
@@ -87,14 +86,13 @@ def _walk(problem: Problem, rest: Loop, mode: Loop) -> tuple[list[_Fold], End, l
         with np.errstate(divide="ignore", invalid="ignore"):
             room = np.where(slopes == 0, np.inf, ((slopes > 0) - fractions) / slopes)
         if room.min() < _SHORTEST_STEP:
-            return folds, "bound", []
+            return folds, "bound"
         if heading.loop.growth(heading.change) < 0 and heading.loop.amplitude < smallest:
-            return folds, "generalized_hopf", []
+            return folds, "generalized_hopf"
         if period_diverges(heading, 1e-4):
-            return folds, "period_diverges", [f"The period diverges at {problem.describe(heading.loop)}."]
+            return folds, "period_diverges"
         if step < _SHORTEST_STEP:
-            end, note = failure(problem, heading.loop, obstacle)
-            return folds, end, [note]
+            return folds, failure(obstacle)
         step = min(step, heading.longest_step(), room.min())
         try:
             fold = _step(problem, folds[-1], step, 1 + int(room.argmin()) if step == room.min() else None)
@@ -103,7 +101,7 @@ def _walk(problem: Problem, rest: Loop, mode: Loop) -> tuple[list[_Fold], End, l
             continue
         folds.append(fold)
         step *= float(np.clip(_BEND / max(fold.bend, 1e-9), 0.5, 2.0))
-    return folds, "step_limit", [f"The curve was left at {problem.describe(folds[-1].heading.loop)}."]
+    return folds, f"step_limit: The curve goes on after {_MOST_STEPS} steps."
 
 
 def _first_fold(problem: Problem, rest: Loop, mode: Loop) -> _Fold | None:

@@ -12,7 +12,7 @@ from continuation.cycles.mesh import DEGREE, NODES, Mesh
 from continuation.system import Floats
 
 #: The cost of stretching time, against that of changing the values by their amplitude.
-_RIGIDITY = 0.25
+_RIGIDITY = 3.0
 #: In the log of the period, and in a parameter as a share of its range: enough steps for a smooth plot.
 _PERIOD_STEP, _PARAMETER_STEP = 0.2, 1 / 30
 _STRETCH_STEP = 0.7
@@ -52,7 +52,7 @@ class Heading:
 
 
 def _warp(loop: Loop, change: Floats, rigidity: float) -> Floats:
-    """The shift w of each interval's left end that minimises the mean of |change + w u'|^2 + rigidity w'^2."""
+    """The shift w of each edge but the last that minimises the mean of |change + w u'|^2 + rigidity w'^2."""
     from scipy.linalg import solveh_banded
 
     mesh, right, left = loop.mesh, NODES[1:], 1 - NODES[1:]

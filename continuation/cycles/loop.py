@@ -11,7 +11,7 @@ from continuation.system import Floats
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """A closed curve with its `scalars` (the log of the period, then the free parameters), or a change of one.
+    """A closed curve with its `scalars` (ln period, then the free parameters), or a change of one.
 
     A sum or product of loops on different meshes is taken on the mesh of the left one.
     """

@@ -1,25 +1,12 @@
 """What the continuation of cycles returns, in the system's own units."""
 
 from dataclasses import dataclass, fields
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from continuation.cycles.mesh import Mesh
 from continuation.system import Complexes, Floats
-
-End = Literal[
-    "hopf",
-    "bound",
-    "closed",
-    "period_diverges",
-    "period_doubling",
-    "generalized_hopf",
-    "outside_domain",
-    "no_convergence",
-    "step_limit",
-]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,9 +42,11 @@ class Cycle:
     def stable(self) -> bool:
         return self.unstable_count == 0
 
-    def sample(self, t: ArrayLike) -> Floats:
-        """The state at each of the times `t`."""
-        return Mesh(self.edges).evaluate(self.states, np.atleast_1d(np.asarray(t, float)) / self.period)
+    def sample(self, t: ArrayLike, *, derivative: bool = False) -> Floats:
+        """The state, or its derivative in time, at each of the times `t`."""
+        mesh = Mesh(self.edges)
+        values = mesh.derivative(self.states) / self.period if derivative else self.states
+        return mesh.evaluate(values, np.atleast_1d(np.asarray(t, float)) / self.period)
 
     def __repr__(self) -> str:
         words = [self.kind or ("stable" if self.stable else "unstable"), *self.doubts]
@@ -66,12 +55,16 @@ class Cycle:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CycleBranch:
-    """Cycles along parameter number `free`. A Hopf point at an end is a step, and so is each special point."""
+    """Cycles along parameter number `free`. Each special point is a step, and so is a Hopf point at an end.
+
+    Each of `ends` is "hopf", "bound", "closed", "period_diverges" or "period_doubling", or else one of
+    "outside_domain", "no_convergence" and "step_limit" with a colon and the cause.
+    """
 
     free: int
     bounds: tuple[float, float]
     cycles: tuple[Cycle, ...]
-    ends: tuple[End, End]
+    ends: tuple[str, str]
     notes: tuple[str, ...] = ()
 
     @property

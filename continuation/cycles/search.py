@@ -11,13 +11,13 @@ from continuation.cycles.collocation import TOLERANCE
 from continuation.cycles.folds import continue_cycle_folds
 from continuation.cycles.measure import loop_of
 from continuation.cycles.results import Cycle, CycleBranch
-from continuation.cycles.starts import at_rest, cycle_from_trace
-from continuation.errors import ComputationError
+from continuation.cycles.starts import at_rest, cycle_from_trace, dies_away
+from continuation.errors import ComputationError, OutsideDomain
 from continuation.results import Curve, Diagram, Map, SpecialPoint
 from continuation.system import DynamicalSystem, Floats
 
-#: `simulate(state, parameters)` yields ever longer traces (t, states) that start next to an equilibrium, or far
-#: from any if the state is None. It is asked for the next only while the last has not settled.
+#: `simulate(state, parameters)` yields ever longer traces (t, states) that start next to an equilibrium, or
+#: far from any if the state is None. It is asked for the next only while the last has not settled.
 Simulator = Callable[[Floats | None, Floats], Iterable[tuple[Floats, Floats]]]
 
 #: Where no stable cycle is known, simulations start this far apart, as a share of the range.
@@ -50,7 +50,9 @@ def find_cycles(system: DynamicalSystem, diagram: Diagram, *, simulate: Simulato
                 if cycle and not any(_holds(system, branch, cycle) for branch in branches):
                     branches.append(continue_cycles(system, cycle, name, bounds))
             except ComputationError as error:
-                notes.append(f"A simulation at {name} = {parameters[free]:.5g} gave no cycle. {error}")
+                # A start far from any equilibrium may well run away, which says nothing about cycles.
+                if state is not None or not isinstance(error, OutsideDomain):
+                    notes.append(f"A simulation at {name} = {parameters[free]:.5g} gave no cycle. {error}")
     return Cycles(tuple(branches), tuple(notes))
 
 
@@ -107,6 +109,8 @@ def _settled_cycle(
         try:
             return cycle_from_trace(system, t, states, parameters=parameters)
         except ComputationError as error:
+            if dies_away(t, states / system.state_scale):
+                return None
             failure = error
     if failure:
         raise failure

@@ -12,6 +12,7 @@ from continuation.cycles.measure import cycle_of
 from continuation.cycles.mesh import FEWEST_INTERVALS, Mesh
 from continuation.cycles.results import Cycle
 from continuation.errors import ComputationError, InputError
+from continuation.request import Parameters, checked_parameters
 from continuation.results import SpecialPoint
 from continuation.system import DynamicalSystem, Floats
 
@@ -47,7 +48,7 @@ def cycle_from_trace(
     t: ArrayLike,
     states: ArrayLike,
     *,
-    parameters: ArrayLike | None = None,
+    parameters: Parameters = None,
     tolerance: float = TOLERANCE,
 ) -> Cycle:
     """The cycle that the end of a simulation follows. `states` has a row for each of the times `t`.
@@ -62,7 +63,7 @@ def cycle_from_trace(
         )
     if not (np.isfinite(states).all() and np.isfinite(t).all() and np.all(np.diff(t) > 0)):
         raise InputError("A trace needs finite states at times that increase: check the simulation.")
-    values = system.parameter_values if parameters is None else np.asarray(parameters, float)
+    values = checked_parameters(system, parameters)
     problem = Problem(system, values, [], [], tolerance)
     if at_rest(t, states / problem.scale):
         raise ComputationError("The trace comes to rest: simulate where the system oscillates.")
@@ -83,6 +84,12 @@ def cycle_from_trace(
 
 def at_rest(t: Floats, scaled_states: Floats) -> bool:
     return bool(np.ptp(_last_third(t, scaled_states), axis=0).max() < _REST)
+
+
+def dies_away(t: Floats, scaled_states: Floats) -> bool:
+    """Whether the last third of a trace swings clearly less than the third before it."""
+    middle = scaled_states[np.abs(t - (t[0] + t[-1]) / 2) < (t[-1] - t[0]) / 6]
+    return bool(np.ptp(_last_third(t, scaled_states), axis=0).max() < 0.7 * np.ptp(middle, axis=0).max())
 
 
 def _last_third(t: Floats, states: Floats) -> Floats:

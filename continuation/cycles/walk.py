@@ -8,7 +8,7 @@ from continuation.cycles.ends import SMALL_AMPLITUDE, failure, hopf_ahead, perio
 from continuation.cycles.heading import Heading
 from continuation.cycles.loop import Loop
 from continuation.cycles.measure import cycle_of, hopf_cycle
-from continuation.cycles.results import Cycle, End
+from continuation.cycles.results import Cycle
 from continuation.cycles.segment import Segment
 from continuation.cycles.starts import hopf_mode
 from continuation.errors import ComputationError
@@ -34,7 +34,7 @@ class Walk:
         self._was_diverging = False
         self.end = self._run()
 
-    def _run(self) -> End:
+    def _run(self) -> str:
         obstacle: ComputationError | None = None
         for _ in range(_MOST_STEPS):
             heading = self._heading
@@ -43,24 +43,16 @@ class Walk:
                     return "bound"
                 self._step = min(self._step, heading.longest_step())
             if self._step < _SHORTEST_STEP:
-                if self._solution and period_diverges(heading, 1e-3):
-                    return self._diverged()
-                end, note = failure(self._problem, heading.loop, obstacle)
-                self.notes.append(note)
-                return end
+                return "period_diverges" if period_diverges(heading, 1e-3) else failure(obstacle)
             try:
                 if reached := self._advance():
                     return reached
             except ComputationError as error:
                 obstacle = error
                 self._step *= 0.4
-        self.notes.append(f"The branch was left after {_MOST_STEPS} steps, at {self._where()}.")
-        return "step_limit"
+        return f"step_limit: The branch goes on after {_MOST_STEPS} steps."
 
-    def _where(self) -> str:
-        return self._problem.describe(self._heading.loop)
-
-    def _advance(self) -> End | None:
+    def _advance(self) -> str | None:
         """Take one step, or raise and stay."""
         heading, segment = self._heading, Segment(self._problem, self._heading)
         guess, solution = self._correct(segment)
@@ -75,9 +67,8 @@ class Walk:
         if self._solution and solution.loop.odd_part.dot(heading.loop.odd_part.moved(guess.mesh)) < 0:
             if step > SMALL_AMPLITUDE * heading.loop.amplitude:
                 raise NoConvergence
-            self.notes.append(f"The cycle merges with one of half its period near {self._where()}.")
             return "period_doubling"
-        end: End | None = None
+        end: str | None = None
         if (bound := _bound_passed(solution.loop)) is not None:
             if heading.loop.scalars[1] == bound:
                 if step > SMALL_AMPLITUDE:
@@ -133,7 +124,7 @@ class Walk:
         step, passing = segment.at_parameter(first.scalars[1], self._step)
         return (step, passing) if passing.loop.same_orbit(first) else None
 
-    def _ceases(self) -> End | None:
+    def _ceases(self) -> str | None:
         heading, amplitude = self._heading, self._heading.loop.amplitude
         self._largest_amplitude = max(self._largest_amplitude, amplitude)
         shrinks = heading.loop.growth(heading.change) < 0
@@ -144,18 +135,13 @@ class Walk:
                 )
                 return "hopf"
             if amplitude < 1e-3 * SMALL_AMPLITUDE:
-                self.notes.append(f"The cycle shrinks to a point at {self._where()}, which is no Hopf point.")
-                return "no_convergence"
+                return "no_convergence: The cycle shrinks onto an equilibrium that is no Hopf point."
         # Twice in a row, as the parameter also stands still at each fold on the way to a saddle-focus.
         diverging = period_diverges(heading)
         if diverging and self._was_diverging:
-            return self._diverged()
+            return "period_diverges"
         self._was_diverging = diverging
         return None
-
-    def _diverged(self) -> End:
-        self.notes.append(f"The period diverges at {self._where()}, where the cycle meets an equilibrium.")
-        return "period_diverges"
 
 
 def _bound_passed(loop: Loop) -> float | None:
