@@ -45,6 +45,11 @@ class Model(ABC):
     def network(self) -> Network:
         return self._network
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments that this model was made with, where they are not the defaults."""
+        return dict(self._options)
+
     def on(self, network: Network) -> Self:
         """The same model, with the same options, of another network."""
         return type(self)(network, **self._options)
@@ -206,7 +211,7 @@ class RateModel(Model):
         found = find_equilibria(self.balance)
         if not found:
             raise ComputationError(
-                f"The network has no equilibrium below {1000 * RATE_LIMIT:g} Hz, so its excitation runs away; "
+                f"The network has no equilibrium below {1000 * RATE_LIMIT:g} Hz: its excitation runs away; "
                 "lower J, K or mu_ext, or add adaptation or a refractory period."
             )
         reasons = [self.outside(x) for x in found]

@@ -122,7 +122,7 @@ class ReducedModel(RateModel):
 
         if self._assembly.lags:
             raise InputError(
-                "A fixed delay (d > 0) is no ordinary differential equation, so PyDSTool and solve_ivp cannot "
+                "A fixed delay (d > 0) makes a delay equation, and PyDSTool and solve_ivp cannot "
                 "state it; use the native engine, or an Erlang delay (d = 0, tau_d, and a high delay_order)."
             )
         if self._assembly.state_count > MAX_EXPORTED_STATES:

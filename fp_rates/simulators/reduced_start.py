@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from continuation.system import Floats
-from fp_rates.errors import InputError
+from fp_rates.errors import ComputationError, InputError
 from fp_rates.models.assembly import Assembly
+from fp_rates.models.search import RATE_LIMIT
 from fp_rates.network.parts import Neuron
-from fp_rates.simulators.fokker_planck.start import StationaryStart, checked_start
 from fp_rates.simulators.inputs import Drive
+from fp_rates.simulators.start import StationaryStart, checked_start
 
 if TYPE_CHECKING:
     from fp_rates.models.reduced import ReducedModel
@@ -50,11 +51,29 @@ def closest_stationary_input(neuron: Neuron, table: "Table", voltages: Floats) -
 
 
 def _projected(model: str, neuron: Neuron, mu: float, sigma: float, voltages: Floats) -> tuple[float, float]:
-    """A spectral model's first two variables, from alpha_n = <psi_n, p_0> and r = r_inf + f . alpha."""
-    from fp_rates.quantities.spectrum import dominant_modes
+    """A spectral model's first two variables, from alpha_n = <psi_n, p_0> and r = r_inf + f . alpha.
 
-    modes = dominant_modes(neuron, mu, sigma)
-    raise NotImplementedError
+    A negative rate is rectified, as at any later time.
+    """
+    from fp_rates.quantities.spectrum import spectrum
+
+    modes = spectrum(neuron, mu, sigma, 2)
+    if model == "spec2" and not np.isclose(modes.eigenvalues[1], modes.lambda_2):
+        # lambda_2 is then the next real eigenvalue, some way beyond a complex pair.
+        modes = spectrum(neuron, mu, sigma, 40)
+    chosen = [0, int(np.abs(modes.eigenvalues - modes.lambda_2).argmin())]
+    terms = modes.f[chosen] * [np.interp(voltages, modes.V, psi).mean() for psi in modes.psi[chosen]]
+    if model == "spec1":
+        excess = terms[0] * (2 if modes.lambda_1.imag else 1)
+        first, second = excess.real, excess.imag
+    else:
+        first, second = terms.sum().real, (modes.eigenvalues[chosen] @ terms).real
+    rate = first + modes.rate_hz / 1000
+    if not (rate < RATE_LIMIT and np.isfinite(second)):
+        raise ComputationError(
+            f"The modes of {model} cannot represent these voltages at this input; start from an equilibrium."
+        )
+    return (rate, second) if rate >= 0 else (0.0, 0.0)
 
 
 def _given_state(assembly: Assembly, quiet: Floats, values: Mapping[str, Any]) -> Floats:
