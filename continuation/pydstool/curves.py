@@ -1,4 +1,4 @@
-"""PyCont's three curve classes, with borders that follow the curve. Importing this loads PyDSTool.
+"""PyCont's three curve classes, cut down to walking. Importing this loads PyDSTool.
 
 A point X holds the state, the free parameters and, on a Hopf curve, k = omega^2.
 """
@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from continuation.engine import CurveKind
+from continuation.pydstool.borders import fit_borders, hopf_matrix
 from continuation.pydstool.loader import import_pydstool
 from continuation.system import Floats
 
 _dst = import_pydstool()
 _stock = _dst.ContClass.curve_list
+_DIFFERENCE = 1e-6
 
 
 class _Curve:
-    """Spares the parameter derivatives that no test function reads."""
+    """Spares the derivatives and records that only PyCont's own detection reads."""
 
     sysfunc: Any
     gensys: Any
@@ -36,40 +38,58 @@ class _Curve:
         return by_parameters if ind == self.params else np.hstack([self.state_jacobian(X), by_parameters])
 
     def _preTestFunc(self, X: Floats, V: Floats | None) -> None:
-        self.sysfunc.J_coords = self.state_jacobian(X)
+        """Nothing is detected here."""
+
+    def _savePointInfo(self, loc: int) -> None:
+        """The supervisor keeps the points."""
 
     def follow(self, X: Floats) -> None:
-        """Fit the defining system to a point of the curve. PyCont draws its borders once, at random."""
+        """Fit the defining equations to a point of the curve."""
+
+
+class _BorderedCurve(_Curve):
+    """Adds to the equilibrium the diagonal of G, from [[M, B], [C^T, 0]] [V; G] = [0; I] with M singular.
+
+    PyCont solves that system anew for every difference quotient. dG = -W^T dM V needs it only once.
+    """
+
+    CorrFunc: Any
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.CorrFunc.func = self._equations
+        self.CorrFunc.testfunc.jac = self._test_gradient
+
+    def follow(self, X: Floats) -> None:
+        fit_borders(self, X)
+
+    def singular_matrix(self, X: Floats) -> Floats:
+        return self.state_jacobian(X)
+
+    def _equations(self, X: Floats) -> Floats:
+        self.sysfunc.J_coords = self.state_jacobian(X)
+        return np.concatenate([self.sysfunc(X), self.CorrFunc.testfunc(X, None)])
+
+    def _test_gradient(self, X: Floats, ind: list[int] | None = None) -> Floats:
+        right, left = (
+            vectors[self.coords] for vectors in self.CorrFunc.testfunc.getVW(self.singular_matrix(X))
+        )
+        shifts = _DIFFERENCE * np.eye(len(X))[slice(None) if ind is None else ind]
+        changes = [self.singular_matrix(X + shift) - self.singular_matrix(X - shift) for shift in shifts]
+        return -np.einsum("ik,zij,jk->kz", left, changes, right) / (2 * _DIFFERENCE)
 
 
 class _EquilibriumCurve(_Curve, _stock["EP-C"]):  # type: ignore[misc]
     pass
 
 
-class _FoldCurve(_Curve, _stock["LP-C"]):  # type: ignore[misc]
-    def follow(self, X: Floats) -> None:
-        test = self.CorrFunc.testfunc
-        left, _, right = np.linalg.svd(self.state_jacobian(X))
-        test.data.B, test.data.C = left[:, -1:], right[-1:].T
-        # Differences of the exact Jacobian, in place of second differences of the field with a step of 1e-3.
-        test.jac = _dst.PyCont.TestFunc.TestFunc.diff.__get__(test)
+class _FoldCurve(_BorderedCurve, _stock["LP-C"]):  # type: ignore[misc]
+    pass
 
 
-class _HopfCurve(_Curve, _stock["H-C2"]):  # type: ignore[misc]
-    def follow(self, X: Floats) -> None:
-        """H-C2 zeroes the diagonal of G = -S (A^2 + k), taken on the critical plane, where the borders set S.
-
-        With A = [[a, b], [c, d]] on that plane and S = [[1, 0], [s, 1]], these two equations are independent
-        if d - a + s b is not zero. That can be arranged everywhere, at a Bogdanov-Takens point too.
-        """
-        jacobian = self.state_jacobian(X)
-        plane = np.linalg.svd(jacobian @ jacobian + X[-1] * np.eye(len(jacobian)))[2][-2:].T
-        (a, b), (c, d) = plane.T @ jacobian @ plane
-        if abs(c) > abs(b):
-            plane, a, b, d = plane[:, ::-1], d, c, a
-        shear = np.copysign(1.0, (d - a) * b)
-        borders = self.CorrFunc.testfunc.data
-        borders.B, borders.C = plane @ [[1.0, 0.0], [-shear, 1.0]], plane
+class _HopfCurve(_BorderedCurve, _stock["H-C2"]):  # type: ignore[misc]
+    def singular_matrix(self, X: Floats) -> Floats:
+        return hopf_matrix(self.state_jacobian(X), X[-1])
 
 
 _TYPES = {"equilibrium": "EP-C", "fold": "LP-C", "hopf": "H-C2"}

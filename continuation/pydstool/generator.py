@@ -45,13 +45,13 @@ def to_generator(
 ) -> Any:
     """A PyDSTool generator that starts at x0, ready for `compute` or for `ContClass`.
 
-    Parameters keep their units. So do states, but for those that `units` gives another as (its name, its
-    size): `{"w": ("nA", 1000)}` makes the variable `w_nA`. Any other state whose typical size is too large for
-    PyCont's default steps is counted in thousands or millions, as `w_1e3`. `outputs` are functions of (x, p),
-    in the system's units, that trajectories record as auxiliary variables.
+    Parameters keep their units. So do states, unless `units` gives one another, as its name and size:
+    `{"w": ("nA", 1000)}` makes the variable `w_nA`. Any other state that is too large for PyCont's default
+    steps is counted in thousands or millions, as `w_1e3`. `outputs` are functions of (x, p), in the system's
+    units, that trajectories record as auxiliary variables.
 
     Names that PyDSTool would refuse are changed: `E.mu_ext` to `E_mu_ext`, `tau` to `tau_`. The generator's
-    `names` maps each of the system's names to its own, and `sizes` gives each variable's unit in the system's.
+    `names` maps the system's names to its own, and `sizes` gives each variable's unit in the system's.
     """
     p = _vector(system.parameter_values if parameters is None else parameters, system.parameter_names)
     system = require_ode(system, p)
@@ -70,7 +70,7 @@ def to_generator(
     typical = dict(zip(variables, system.state_scale / sizes, strict=True))
     specification = dst.args(
         name=_identifiers([name], dst)[0],
-        # PyDSTool wants a formula for each variable. The generator puts the system's functions in their place.
+        # Placeholders: the generator puts the system's functions in their place.
         varspecs=dict.fromkeys(variables + recorded, "0"),
         auxvars=recorded,
         ics=dict(zip(variables, (x0 / sizes).tolist(), strict=True)),

@@ -6,6 +6,7 @@ keeps each accepted point, sets the next step, and says when and why to stop.
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _PARAMETER_STEP = 0.02  # Of the range.
 _STATE_STEP = 0.08  # Of the state's scale, or of its size once that is larger.
 _MAX_TURN = 0.2  # Radians from one tangent to the next.
 _CORNER_STEP = 1e-4  # A turn that outlasts steps this short is a kink of the system, and is taken.
-_MIN_STEP = 1e-7
+_MIN_STEP = 1e-6  # PyCont's difference step: it cannot see anything finer.
 _TOLERANCE = 1e-7
 _ITERATIONS = 7
 _ON_EDGE = 1e-10
@@ -64,6 +65,12 @@ class PyContEngine:
         return first.path(), second.path()
 
 
+def _tangent(curve: Any, X: Floats) -> Floats:
+    rows = curve.CorrFunc.jac(X)
+    norms = np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.linalg.svd(rows / np.where(norms > 0, norms, 1))[2][-1]
+
+
 class _Supervisor:
     """One way along a curve. Points X and unit tangents V are PyCont's: scaled state, parameters, and k."""
 
@@ -92,21 +99,19 @@ class _Supervisor:
         self.scaled.time_unit = self.time_unit
         curve = new_curve(to_generator(self.scaled, self.start[: self.n]), self.kind)
         curve.follow(self.start)
-        rows = curve.CorrFunc.jac(self.start)
-        norms = np.linalg.norm(rows, axis=1, keepdims=True)
-        tangent = np.linalg.svd(rows / np.where(norms > 0, norms, 1))[2][-1]
+        tangent = _tangent(curve, self.start)
         along = tangent[self.n : self.size]
         return curve, tangent * np.copysign(1, along[np.argmax(np.abs(along))])
 
     def run(self, curve: Any, tangent: Floats) -> None:
         self.curve, self.first_tangent = curve, tangent
-        self.X, self.V = self.start.copy(), tangent.copy()
         self.scaled.time_unit = self.time_unit
-        curve.follow(self.start)
+        self._stand_at(self.start, tangent)
+        self.heading = tangent  # Of the last step that was long enough to be clear of a kink.
         curve.Corrector = self._correct
         curve.MaxNumPoints = curve.ClosedCurve = _MAX_POINTS + 2
         curve.MaxCorrIters, curve.VarTol = _ITERATIONS, _TOLERANCE
-        # The Newton step decides. A residual has no natural size where time scales are far apart.
+        # The start is taken as it is, and giving up is for the supervisor to decide.
         curve.FuncTol, curve.MinStepSize = np.inf, 0.0
         curve.StepSize = self._longest_step() / 4
         curve._compute(x0=self.start.copy(), v0=tangent.copy())
@@ -130,7 +135,10 @@ class _Supervisor:
         accepted = False
         try:
             step = self.curve.StepSize
+            self.curve.FuncTol = self.residual_tolerance
             turn = self._attempt(X, V, step)
+            if self.end is None and turn is None and step <= _MIN_STEP and self._round_corner(X, V):
+                step, turn = _CORNER_STEP, 0.0
             if self.end is None and turn is None:
                 self._retreat(step)
             elif self.end is None and turn is not None:
@@ -151,7 +159,9 @@ class _Supervisor:
                 return None
             turn = float(np.arccos(np.clip(V @ self.V, -1, 1)))
             smooth = turn < _MAX_TURN and np.linalg.norm(X - predicted) < _MAX_TURN * step
-            corner = step < _CORNER_STEP and np.linalg.norm(X - predicted) < 10 * step + _TOLERANCE
+            corner = (
+                step < _CORNER_STEP and np.linalg.norm(X - predicted) < 3 * step and V @ self.heading > 0.5
+            )
             if not (smooth or corner):
                 return None
             if self._edge(X) is not None:
@@ -163,6 +173,20 @@ class _Supervisor:
         except ValueError:  # A singular or non-finite linear system.
             pass
         return None
+
+    def _round_corner(self, X: Floats, V: Floats) -> bool:
+        """At a kink of more than a right angle, no step along the old tangent meets the curve. Try the new."""
+        beyond = self.X + _CORNER_STEP / 4 * self.V
+        for sign in (1, -1):
+            with suppress(OutsideDomain, ValueError):
+                V[:] = sign * _tangent(self.curve, beyond)
+                X[:] = beyond + 10 * _CORNER_STEP * V
+                if self.curve._MoorePenrose(X, V)[1] and self._edge(X) is None:
+                    distance = np.linalg.norm(X - self.X)
+                    retraced = (X - self.X) @ self.heading < -0.995 * distance
+                    if 2 * _CORNER_STEP < distance < 30 * _CORNER_STEP and not retraced:
+                        return True
+        return False
 
     def _retreat(self, step: float) -> None:
         self.cautious = True
@@ -182,6 +206,8 @@ class _Supervisor:
             self.end = "closed"
             return
         self._keep(X)
+        if step >= _CORNER_STEP:
+            self.heading = (X - self.X) / np.linalg.norm(X - self.X)
         if len(self.states) >= _MAX_POINTS:
             self.end, self.detail = "step_limit", f"after {_MAX_POINTS} steps"
             return
@@ -191,13 +217,17 @@ class _Supervisor:
             X[-1] *= shrink
             V[-1] *= shrink
             V /= np.linalg.norm(V)
-        self.X, self.V = X.copy(), V.copy()
-        self.curve.follow(X)
+        self._stand_at(X, V)
         growth = min(1.0 if self.cautious else 2.0, max(0.5, 0.6 * _MAX_TURN / max(turn, 1e-9)))
         self.curve.StepSize = self.curve.MaxStepSize = min(step * growth, self._longest_step())
         if not self.cautious:
             self.outside = ""
         self.cautious = False
+
+    def _stand_at(self, X: Floats, V: Floats) -> None:
+        self.X, self.V = X.copy(), V.copy()
+        self.curve.follow(X)
+        self.residual_tolerance = 10 * _TOLERANCE * max(1.0, np.abs(self.curve.state_jacobian(X)).max())
 
     def _longest_step(self) -> float:
         allowed = _STATE_STEP * np.maximum(1.0, np.abs(self.X))

@@ -19,7 +19,7 @@ class ScaledSystem(DynamicalSystem):
         self, system: System, p: Floats, free: Sequence[int], bounds: Sequence[tuple[float, float]]
     ) -> None:
         self.system, self.time_unit = system, 1.0
-        self._fixed, self._free = np.array(p, float), list(free)
+        self._fixed, self._free = np.array(p, float), np.array(free)
         self._low, self._high = np.array(bounds, float).T
         self._limits = np.array([system.parameter_limits(index) for index in free], float).T
         self._scale = np.asarray(system.state_scale, float)
@@ -38,11 +38,9 @@ class ScaledSystem(DynamicalSystem):
 
     def _evaluate(self, function: Callable[[Floats, Floats], Floats], x: Floats, u: Floats) -> Floats:
         x, p = self.unscaled(x, u)
+        inside = all(0 < part < 1 for part in u.tolist())
         try:
-            if 0 < min(u) <= max(u) < 1:
-                value = function(x, p)
-            else:
-                value = self._at_edge(function, x, p)
+            value = function(x, p) if inside else self._at_edge(function, x, p)
         except ValueError as error:
             raise SystemFault from error
         if not np.isfinite(value).all():

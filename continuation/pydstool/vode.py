@@ -1,4 +1,4 @@
-"""The generator class: PyDSTool's VODE generator over a system's own functions. Importing it loads PyDSTool."""
+"""PyDSTool's VODE generator over a system's own functions. Importing this loads PyDSTool."""
 
 import uuid
 import warnings

@@ -1,0 +1,138 @@
+"""Name the regions of a map by the equilibria in them and their stability."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.errors import ComputationError, OutsideDomain
+from continuation.partition import Region, partition
+from continuation.results import UNCOUNTED, Curve, Map
+from continuation.stability import stability
+from continuation.system import Floats, System
+
+STEADY = "one stable state"
+BISTABLE = "bistable"
+MULTISTABLE = "multistable"
+OSCILLATING = "oscillating"
+COEXISTING = "rest or oscillation"
+NO_EQUILIBRIUM = "no equilibrium"
+ONLY_SADDLES = "only saddles"
+OUTSIDE = "outside the domain"
+UNRESOLVED = "unresolved"
+
+
+def regime_of(system: System, equilibria: Iterable[Floats], p: Floats) -> str:
+    """The regime that these equilibria show.
+
+    With none stable, one that is unstable in an even number of directions stands for an oscillation.
+    """
+    counts = []
+    for x in equilibria:
+        found = stability(system, x, p)
+        if found.unstable_count != UNCOUNTED:
+            counts.append(found.unstable_count)
+        elif (unstable := int(np.sum(found.eigenvalues.real > 0))) > 0:
+            counts.append(unstable)
+        else:
+            return UNRESOLVED
+    if stable := counts.count(0):
+        return (STEADY, BISTABLE, MULTISTABLE)[min(stable, 3) - 1]
+    if not counts:
+        return NO_EQUILIBRIUM
+    return OSCILLATING if any(count % 2 == 0 for count in counts) else ONLY_SADDLES
+
+
+def find_regimes(
+    system: System,
+    found: Map,
+    *,
+    parameters: Floats | None = None,
+    classify: Callable[[Floats], str] | None = None,
+    rename: Callable[[str], str] = str,
+    borders: Sequence[Floats] = (),
+) -> tuple[tuple[Region, ...], tuple[str, ...]]:
+    """The regions that the map's curves enclose, in its two parameters, and notes on their borders.
+
+    `classify` names the regime at a set of parameters, by default with `regime_of` on all equilibria, and
+    `rename` gives the word that a user reads for it. `borders` are further lines where the name may change.
+    """
+    free = list(found.free)
+    low, high = np.array(found.bounds).T
+    if parameters is None:
+        parameters = found.curves[0].parameters[0] if found.curves else system.parameter_values
+    lines = [(curve.parameters[:, free] - low) / (high - low) for curve in found.curves]
+    wedges, notes = _wedges(found.curves, lines)
+
+    def name_at(point: Floats) -> str:
+        p = np.array(parameters, float)
+        p[free] = low + point * (high - low)
+        try:
+            name = classify(p) if classify else regime_of(system, system.equilibria(p), p)
+        except OutsideDomain:
+            name = OUTSIDE
+        except ComputationError:
+            name = UNRESOLVED
+        return rename(COEXISTING if name == STEADY and any(_inside(w, point) for w in wedges) else name)
+
+    given = [(line - low) / (high - low) for line in borders]
+    regions, estimated, resolution = partition([*lines, *wedges, *given], name_at)
+    for first, second in estimated:
+        notes.append(
+            f'Where "{first}" meets "{second}" with no curve between, the border comes from probes alone and '
+            f"is good to about {max(resolution, 0.01):.0%} of the axes."
+        )
+    in_parameters = (
+        replace(
+            region,
+            outlines=tuple(low + ring * (high - low) for ring in region.outlines),
+            centre=low + region.centre * (high - low),
+        )
+        for region in regions
+    )
+    return tuple(in_parameters), tuple(notes)
+
+
+def _wedges(curves: Sequence[Curve], lines: Sequence[Floats]) -> tuple[list[Floats], list[str]]:
+    """Polygons between each fold of cycles and the subcritical part of the Hopf curve that it starts from."""
+    runs = [run for curve, line in zip(curves, lines, strict=True) for run in _subcritical_runs(curve, line)]
+    wedges, notes = [], []
+    for curve, line in zip(curves, lines, strict=True):
+        if curve.kind != "cycle_fold" or len(line) < 2 or not runs:
+            continue
+        pairs = [(fold, run) for fold in (line, line[::-1]) for hopf in runs for run in (hopf, hopf[::-1])]
+        fold, run = min(pairs, key=lambda pair: float(np.linalg.norm(pair[0][0] - pair[1][0])))
+        if np.linalg.norm(fold[0] - run[0]) > 0.05:
+            continue
+        if _outward(fold[-1]).any() and _outward(run[-1]).any():
+            # Close it far outside the map, so that a corner between the two ends stays inside.
+            closing = [end + 3 * _outward(end) for end in (fold[-1], run[-1])]
+        else:
+            closing, distances = [], np.linalg.norm(run - fold[-1], axis=1)
+            run = run[: np.argmin(distances) + 1]
+            if distances.min() > 0.01:
+                notes.append(
+                    f'"{COEXISTING}" is shaded only as far as the fold of cycles was followed; it may go on.'
+                )
+        wedges.append(np.vstack([fold, *closing, run[::-1], fold[:1]]))
+    return wedges, list(dict.fromkeys(notes))
+
+
+def _subcritical_runs(curve: Curve, line: Floats) -> list[Floats]:
+    if curve.kind != "hopf" or curve.lyapunov is None:
+        return []
+    subcritical = curve.lyapunov > 0
+    if np.allclose(line[0], line[-1]):  # Start a closed curve outside any run, so that none is cut in two.
+        line, subcritical = (np.roll(a, -int(np.argmin(subcritical)), axis=0) for a in (line, subcritical))
+    edges = np.flatnonzero(np.diff(subcritical, prepend=False, append=False))
+    return [line[max(start - 1, 0) : stop + 1] for start, stop in edges.reshape(-1, 2)]
+
+
+def _outward(point: Floats) -> Floats:
+    return (point > 1 - 1e-6).astype(float) - (point < 1e-6)
+
+
+def _inside(polygon: Floats, point: Floats) -> bool:
+    """By the winding number of a closed polygon."""
+    turns = np.diff(np.unwrap(np.arctan2(*(polygon - point).T)))
+    return bool(abs(turns.sum()) > np.pi)

@@ -1,0 +1,64 @@
+"""The bifurcation diagram of a model in one parameter."""
+
+from types import MappingProxyType
+from typing import Any
+
+from continuation.branches import find_branches
+from fp_rates.analysis.diagram_overlay import DiagramOverlay, overlay
+from fp_rates.analysis.diagram_result import Diagram
+from fp_rates.analysis.equilibrium_branches import to_branches
+from fp_rates.analysis.exact import add_exact
+from fp_rates.analysis.ranges import checked_ranges, describe_range
+from fp_rates.errors import ComputationError
+
+__all__ = ["Diagram", "DiagramOverlay", "diagram", "overlay"]
+
+
+def diagram(
+    model: Any,
+    param: str,
+    bounds: Any,
+    *,
+    engine: str | None = None,
+    cycles: bool = False,
+    exact: bool = True,
+) -> Diagram:
+    """Every branch of equilibria for `param` within `bounds`, with its folds and Hopf points.
+
+    `engine` is "pydstool" or "native"; by default PyCont does all that it can state. `cycles` also continues
+    the oscillation born at each Hopf point. With `exact`, each Hopf point of a reduced model comes with that
+    of the Fokker-Planck system.
+    """
+    ((param, bounds),) = checked_ranges(model, {param: bounds}, engine).items()
+    if cycles:
+        from fp_rates.analysis.cycles import cycle_branches, require_cycles
+
+        require_cycles(model)
+    system = model.system(param, bounds=[bounds])
+    found = find_branches(system, param, bounds, engine=engine)
+    if not found.branches:
+        raise ComputationError(
+            f"The network has no equilibrium for {param} from {describe_range(param, bounds)}, because its "
+            "excitation runs away; lower J or K, add a refractory period T_ref, or try another range."
+        )
+    branches: list[Any]
+    points: list[Any]
+    branches, points = to_branches(system, found)
+    if exact and model.name != "FP":
+        points = add_exact(system, found, points, branches)
+    if cycles:
+        of_cycles, cycle_points = cycle_branches(model, system, found)
+        branches += of_cycles
+        points += cycle_points
+    return Diagram(
+        model=model.name,
+        model_options=MappingProxyType(dict(model.options)),
+        network=model.network,
+        param=param,
+        bounds=bounds,
+        engine=found.engine,
+        points=tuple(sorted(points, key=lambda point: point.value)),
+        branches=tuple(branches),
+        with_cycles=bool(cycles),
+        notes=found.notes,
+    )

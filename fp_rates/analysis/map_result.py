@@ -1,0 +1,131 @@
+"""A map of bifurcation curves and regimes in two parameters, as users see it and as files hold it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from continuation.partition import Region
+from continuation.plots import POINTS
+from continuation.system import Floats
+from fp_rates.analysis import tables
+from fp_rates.analysis.diagram_result import ReadOnly
+from fp_rates.analysis.ranges import Range, describe_range, heading
+from fp_rates.network.network import Network
+from fp_rates.storage import Result
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MapPoint(ReadOnly):
+    """A point of codimension two, at `values` = (p, q)."""
+
+    kind: str
+    values: Floats
+    rate_hz: Floats
+    frequency_hz: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MapCurve(ReadOnly):
+    """A curve of folds, Hopf points or folds of cycles, a row per step. `ends` says why it stops.
+
+    A fold of cycles has no `rate_hz`.
+    """
+
+    kind: str
+    values: Floats
+    rate_hz: Floats | None = None
+    frequency_hz: Floats | None = None
+    lyapunov: Floats | None = None
+    ends: tuple[str, str]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Map(Result):
+    """The curves and points in a rectangle of the two `params`, and the named `regimes` between them."""
+
+    model: str
+    network: Network
+    params: tuple[str, str]
+    bounds: tuple[Range, Range]
+    engine: str
+    curves: tuple[MapCurve, ...]
+    points: tuple[MapPoint, ...]
+    regimes: tuple[Region, ...]
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            **{name: getattr(self, name) for name in ("model", "params", "bounds", "engine")},
+            "curves": [dict(vars(curve)) for curve in self.curves],
+            "points": [dict(vars(point)) for point in self.points],
+            "regimes": [{"name": region.name, "values": region.centre} for region in self.regimes],
+            "notes": self.notes,
+        }
+
+    def columns(self) -> dict[str, Any]:
+        """A row per step of each curve, then one per point, which has no `curve`."""
+        rates = tables.rate_columns("rate_hz", self.network.population_names)
+        names = ["model", "curve", "kind", *self.params, *rates, "frequency_hz", "lyapunov"]
+        blocks: list[dict[str, Any]] = [{name: [] for name in names}]
+        parts: list[tuple[Any, Any]] = [*enumerate(self.curves), *((None, point) for point in self.points)]
+        for number, part in parts:
+            values = np.atleast_2d(part.values)
+            constants = {"model": self.model, "curve": number, "kind": part.kind}
+            block: dict[str, Any] = {name: [value] * len(values) for name, value in constants.items()}
+            block |= zip(self.params, values.T, strict=True)
+            if part.rate_hz is not None:
+                block |= zip(rates, np.atleast_2d(part.rate_hz).T, strict=True)
+            for name in ("frequency_hz", "lyapunov"):
+                if getattr(part, name, None) is not None:
+                    block[name] = np.atleast_1d(getattr(part, name))
+            blocks.append(block)
+        return tables.stacked(blocks)
+
+    def __str__(self) -> str:
+        spans = (
+            f"{name} from {describe_range(name, b)}" for name, b in zip(self.params, self.bounds, strict=True)
+        )
+        lines = [f"{self.model}: {', '.join(spans)} (engine: {self.engine})"]
+        rows = [
+            (
+                POINTS[p.kind][0],
+                *self._texts(p.values),
+                tables.rates_text(p.rate_hz),
+                tables.frequency_text(p.frequency_hz),
+            )
+            for p in self.points
+        ]
+        lines += tables.aligned(("point", *map(heading, self.params), "rate (Hz)", "frequency"), rows)
+        lines += [self._describe(curve) for curve in self.curves] or ["  No bifurcation curve."]
+        lines.append("Regimes: " + "; ".join(dict.fromkeys(region.name for region in self.regimes)))
+        notes = [*self.notes, *(note for curve in self.curves for note in curve.notes)]
+        for point in self.points:
+            notes += [
+                f"{POINTS[point.kind][0]} at {self._place(point.values)}: {note}" for note in point.notes
+            ]
+        return "\n".join(lines + tables.note_lines(notes))
+
+    __repr__ = __str__
+
+    def _texts(self, values: Floats) -> list[str]:
+        return [tables.value_text(value, bounds) for value, bounds in zip(values, self.bounds, strict=True)]
+
+    def _place(self, values: Floats) -> str:
+        return f"[{', '.join(self._texts(values))}]"
+
+    def _describe(self, curve: MapCurve) -> str:
+        name = POINTS[curve.kind][0]
+        first, last = (f"{self._place(curve.values[i])} ({curve.ends[i]})" for i in (0, -1))
+        text = f"{name[0].upper()}{name[1:]} curve from {first} to {last}"
+        if curve.frequency_hz is None:
+            return text
+        return f"{text}, {curve.frequency_hz.min():.3g} to {tables.frequency_text(curve.frequency_hz.max())}"
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the curves and points over the shaded regimes, and return the axes."""
+        from fp_rates.analysis.map_plots import plot_maps
+
+        return plot_maps([self], ax)

@@ -1,0 +1,74 @@
+"""Check the parameters and ranges of a diagram or map before any work is done."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+from fp_rates.errors import InputError
+from fp_rates.network.parameters import PARAMETERS, canonical_name, convert, unit, with_unit
+from fp_rates.network.text import quote
+
+Range = tuple[float, float]
+_NARROWEST = 1e-7  # Of the values' size. Steps in a narrower range would drown in rounding.
+
+
+def checked_ranges(model: Any, ranges: Mapping[str, Any], engine: str | None) -> dict[str, Range]:
+    """Each parameter's proper name with its (low, high)."""
+    if not hasattr(model, "system"):
+        raise InputError(
+            f"{getattr(model, 'name', quote(model))} has no equations to continue; "
+            "use one of the models LNexp, LNdos, spec1, spec2 or FP."
+        )
+    if engine not in (None, "pydstool", "native"):
+        raise InputError(f"Unknown engine {quote(engine)}; choose pydstool or native.")
+    checked = {_checked_name(model, name): bounds for name, bounds in ranges.items()}
+    addresses = [model.network.address(name) for name in ranges]
+    parts = [(address.field, index) for address in addresses for index in address.indices]
+    if len(set(parts)) < len(parts):
+        raise InputError(f"{' and '.join(ranges)} set the same parameter; choose two different ones.")
+    checked = {name: _checked_range(model, name, bounds) for name, bounds in checked.items()}
+    # A corner may be no network at all, or one for which the theory is doubtful.
+    for corner in product(*checked.values()):
+        model.network.replace(**dict(zip(checked, corner, strict=True)))
+    return checked
+
+
+def _checked_name(model: Any, name: str) -> str:
+    name = canonical_name(name)
+    field, group, _ = model.network.address(name)
+    if PARAMETERS[field].type is not float:
+        raise InputError(
+            f"{field} takes only separate values, so it cannot be continued; make one diagram for each value."
+        )
+    if group == "neuron" and model.name != "FP":
+        raise InputError(
+            f"{model.name} reads a table that is made for one neuron, so it cannot continue in {field}; "
+            "use the model FP, which can."
+        )
+    return name
+
+
+def _checked_range(model: Any, name: str, bounds: Any) -> Range:
+    try:
+        first, second = () if isinstance(bounds, str) else bounds
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The range of {name} must be two values, (from, to), not {quote(bounds)}."
+        ) from None
+    low, high = sorted(float(convert(name, value, model.network)) for value in (first, second))
+    if high - low <= _NARROWEST * max(abs(low), abs(high), 1e-3):
+        raise InputError(
+            f"The range of {name}, {describe_range(name, (low, high))}, is empty or too narrow to resolve; "
+            "give two values further apart."
+        )
+    return low, high
+
+
+def describe_range(name: str, bounds: Range) -> str:
+    """For a message: "0 to 4 mV/ms"."""
+    return f"{bounds[0]:.8g} to {with_unit(name.rpartition('.')[2], bounds[1])}"
+
+
+def heading(name: str) -> str:
+    """For a table: "mu_ext (mV/ms)"."""
+    return f"{name} ({unit(name)})" if unit(name) else name
