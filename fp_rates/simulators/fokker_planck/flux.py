@@ -8,7 +8,8 @@ from fp_rates.compiled import kernel
 Array = NDArray[np.float64]
 
 # Added to every cell's mass, since arithmetic on the subnormal numbers of a far tail is very slow.
-_TRACE = 1e-150
+_TRACE = 1e-140
+_BLOCK = 24  # The product of so many pivots cannot overflow.
 _ANY_ORDER = {"contract", "arcp", "reassoc"}  # Lets sums run in vector registers.
 
 
@@ -19,17 +20,17 @@ def flux_weights(drift: Array, gap: Array, mu: float, D: float, up: Array, down:
     They are (D / h) B(-+ v h / D), with B(x) = x / (e^x - 1). A series at x / 16, doubled four times,
     stands for e^x - 1: unlike `exp` it runs in vector registers, and it has no special case at zero.
     """
+    scale = 1 / (16 * D)
     for i in range(len(drift)):
         v = drift[i] + mu
-        x = abs(v) * gap[i] / (16 * D)
+        x = abs(v) * gap[i] * scale
         x = x if x < 10.0 else 10.0
-        tail = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x / 362880)))
-        ratio = 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * tail)))
-        ratio *= 1 + 0.5 * x * ratio
-        ratio *= 1 + x * ratio
-        ratio *= 1 + 2 * x * ratio
-        ratio *= 1 + 4 * x * ratio
-        against = D / (gap[i] * ratio)
+        x2 = x * x
+        series = (1 + x / 2) + x2 * ((1 / 6 + x / 24) + x2 * (1 / 120 + x / 720))
+        e1 = 1 + x * series
+        e2 = e1 * e1
+        e4 = e2 * e2
+        against = 16 * D / ((gap[i] * series) * ((1 + e1) * (1 + e2)) * ((1 + e4) * (1 + e4 * e4)))
         up[i] = against + (v if v > 0 else 0.0)
         down[i] = against - (v if v < 0 else 0.0)
 
@@ -65,27 +66,26 @@ def solve_density(
     positive numbers, so the density is positive and even a tiny rate keeps its relative precision. Each
     pivot is a fraction of two running terms, which takes the division off the chain from cell to cell.
     """
-    cells = np.uint64(len(width))
-    numerator, denominator, inflow, backflow = 0.0, 1.0, 0.0, 0.0
-    returning = inverse = 0.0
-    for i in range(cells):
-        numerator = c0 * width[i] * denominator + backflow * numerator
-        previous, denominator = denominator, numerator + up[i] * denominator
-        inverse = previous / denominator
-        if not 1e-100 < denominator < 1e100:
-            numerator, denominator = numerator / denominator, 1.0
-        passed = up[i] * inverse
-        mass = p[i] + inflow
-        if i == np.uint64(reset):
+    cells = len(width)
+    numerator = inflow = backflow = 0.0
+    returning = _TRACE
+    for first, end in ((0, reset), (reset, cells)):
+        if first == reset:
             returning = 1.0
-        p[i], echo[i] = mass * inverse, returning * inverse
-        inflow, returning = mass * passed, returning * passed + _TRACE
-        backflow = down[i]
-        down[i] = backflow * inverse
+        for block in range(first, end, _BLOCK):
+            denominator = 1.0
+            for i in range(np.uint64(block), np.uint64(min(block + _BLOCK, end))):
+                numerator = c0 * width[i] * denominator + backflow * numerator
+                previous, denominator = denominator, numerator + up[i] * denominator
+                inverse = previous / denominator
+                mass, passed, backflow = p[i] + inflow, up[i] * inverse, down[i]
+                p[i], echo[i], down[i] = mass * inverse, returning * inverse, backflow * inverse
+                inflow, returning = mass * passed, returning * passed + _TRACE
+            numerator /= denominator
     rate = inflow / (1 - share * returning)
     above, returned = 0.0, share * rate + _TRACE
     for k in range(cells):
-        i = cells - np.uint64(1) - k
+        i = np.uint64(cells - 1 - k)
         above = (p[i] + returned * echo[i]) + down[i] * above
         p[i] = above
     return rate
@@ -93,10 +93,11 @@ def solve_density(
 
 @kernel(fastmath=_ANY_ORDER)
 def density_sums(
-    V: Array, width: Array, p: Array, p1: Array, p2: Array, p3: Array, e1: float, e2: float, e3: float
+    V: Array, width: Array, p: Array, p1: Array, p2: Array, p3: Array, e1: float, e2: float
 ) -> tuple[float, float, float, float]:
     """The mass, its first moment, and the L1 distances from the last density and from the extrapolated."""
     mass = moment = motion = surprise = 0.0
+    e3 = 1 - e1 - e2
     for i in range(len(V)):
         mass += width[i] * p[i]
         moment += width[i] * p[i] * V[i]
@@ -106,8 +107,8 @@ def density_sums(
 
 
 @kernel
-def stationary_shape(up: Array, down: Array, reset: int) -> tuple[Array, float]:
-    """The density and the rate of the grid's own stationary state, up to a common factor."""
+def stationary_shape(up: Array, down: Array, reset: int) -> Array:
+    """The density whose flux is constant above the reset and zero below, up to a factor."""
     p = np.zeros(len(up))
     rate, above = 1.0, 0.0
     for i in range(len(up) - 1, -1, -1):
@@ -117,4 +118,4 @@ def stationary_shape(up: Array, down: Array, reset: int) -> tuple[Array, float]:
             for j in range(i, len(up)):
                 p[j] /= above
             rate, above = rate / above, 1.0
-    return p, rate
+    return p

@@ -11,7 +11,7 @@ from fp_rates.network.parts import Neuron
 
 Array = NDArray[np.float64]
 
-MAX_CELLS = 8000  # of one graded grid
+MAX_CELLS = 8000  # of one graded grid, before it is refined on request
 MAX_UNIFORM_CELLS = 200_000
 #: The diffusion that a graded grid may add, as a share of the true one.
 TOLERANCE = 1.5e-3
@@ -158,7 +158,7 @@ def graded_grid(neuron: Neuron, diffusion: float, seen: Occupancy | None = None,
         root = np.cbrt(np.interp(V, seen.grid.V, widened)) + 1e-12
         spacing = np.minimum(spacing, np.sqrt(TOLERANCE / _integral(V, root)[-1]) / root)
     cells = _integral(V, refine / _limit_growth(V, spacing, _GROWTH))
-    cells *= min(1, (MAX_CELLS - 2) / cells[-1])
+    cells *= min(1, (refine * MAX_CELLS - 2) / cells[-1])
     below, above = (
         np.interp(np.linspace(low, high, int(np.ceil(high - low)) + 1), cells, V)
         for low, high in ((0, cells[reset]), (cells[reset], cells[-1]))

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from fp_rates.simulators.fokker_planck import stepping
 from fp_rates.simulators.fokker_planck.grid import Grid, Occupancy
-from fp_rates.simulators.fokker_planck.start import Start, initial_state
+from fp_rates.simulators.fokker_planck.initial import initial_state
 from fp_rates.simulators.inputs import Drive
+from fp_rates.simulators.start import Start
 
 if TYPE_CHECKING:
     from fp_rates.network.network import Network
@@ -27,7 +28,7 @@ _PAST_ROWS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Steps:
-    """How to step: at most `longest` ms, with an error of `tolerance` times the density's change, plus `floor`."""
+    """At most `longest` ms, each with an error of `tolerance` times the density's change, plus `floor`."""
 
     longest: float
     tolerance: float
@@ -107,11 +108,12 @@ class Run:
     def integrate(
         self, advance: Callable[[float], None], record: Callable[[int, int, Array], None] | None
     ) -> None:
-        """`advance` hears of each stretch of ms done; `record` gets (population, first snapshot, densities)."""
+        """`advance` hears of the ms done; `record` gets (population, first snapshot, densities)."""
         control, cells = self._control, self._cells.shape[1]
         cost = cells + 5 * len(self._connections) + self._stages.shape[1]
         attempts = int(np.clip(_CHUNK_WORK // cost, 10, _CHUNK_STEPS))
         work = np.empty((3, max(len(grid.V) for grid in self.grids)))
+        guesses = np.zeros((3, len(self.grids)))
         snapshots = np.empty((max(_SNAPSHOT_VALUES // cells, 4), cells))
         due = int(control["until"] / control["snapshot_dt"])
         while self.failure is None and (self._sampled < len(self.t) or control["snapshots"] <= due):
@@ -129,6 +131,7 @@ class Run:
                 self._density,
                 self._stages,
                 work,
+                guesses,
                 snapshots,
                 attempts,
             )
@@ -182,8 +185,8 @@ class Run:
             )
         if not self._control["doubt"] < stepping.MAX_DOUBT:
             return (
-                f"{whose} runs away at t = {t:.5g} ms: so many neurons fire at once that no step resolves it. "
-                "Weaken the excitation, or give it a delay."
+                f"{whose} runs away at t = {t:.5g} ms: so many neurons fire at once that no step "
+                "resolves it. Weaken the excitation, or give it a delay."
             )
         return None
 

@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +14,8 @@ from fp_rates.errors import ComputationError, InputError, ValidityWarning
 from fp_rates.progress import progress
 from fp_rates.simulators.fokker_planck.grid import TOLERANCE, Grid, graded_grid, uniform_grid
 from fp_rates.simulators.fokker_planck.run import Run, Steps
-from fp_rates.simulators.fokker_planck.start import StationaryStart, checked_start
 from fp_rates.simulators.inputs import Drive, check_duration, make_drive
+from fp_rates.simulators.start import StationaryStart, checked_start
 from fp_rates.simulators.trace import Trace
 
 if TYPE_CHECKING:
@@ -180,8 +180,7 @@ def _check_density_size(values: int) -> None:
 def _progress(description: str, duration: float, grids: Sequence[Grid], steps: Steps) -> Any:
     """A bar for work of more than about a second."""
     brief = duration / steps.longest * sum(len(grid.V) for grid in grids) < 1e8
-    quiet: Callable[[float], None] = lambda amount: None  # noqa: E731
-    return nullcontext(quiet) if brief else progress(description, duration)
+    return nullcontext(lambda amount: None) if brief else progress(description, duration)
 
 
 def _fitted(run: Run, refine: float) -> list[Grid]:
@@ -195,13 +194,14 @@ def _doubts(run: Run) -> list[str]:
         whose = "" if len(run.grids) == 1 else f" of {population.name}"
         if seen.excess() > _TOO_COARSE:
             notes.append(
-                f"The {len(seen.grid.V)} voltage cells{whose} are too few for noise this weak: they add up to "
-                f"{seen.excess():.0%} to its variance, which damps oscillations; set a smaller dV."
+                f"The {len(seen.grid.V)} voltage cells{whose} are too few for noise this weak: they add "
+                f"up to {seen.excess():.0%} to its variance, which damps oscillations; "
+                "set a smaller dV."
             )
         if run.peak_rate[k] > 1.02 * sampled[k] + 1e-6:
             notes.append(
-                f"The rate{whose} peaks at {1000 * run.peak_rate[k]:.4g} Hz between the samples, which reach only "
-                f"{1000 * sampled[k]:.4g} Hz; set a smaller sample_dt."
+                f"The rate{whose} peaks at {1000 * run.peak_rate[k]:.4g} Hz between the samples, which "
+                f"reach only {1000 * sampled[k]:.4g} Hz; set a smaller sample_dt."
             )
     if run.mass_error > 1e-7:
         notes.append(f"The number of neurons drifted by {run.mass_error:.1e} of itself; check with refine=2.")

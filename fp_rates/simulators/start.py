@@ -1,4 +1,4 @@
-"""The state at t = 0, with the past that the delays and the refractory period need."""
+"""What a simulation may start from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,9 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fp_rates.errors import InputError
-from fp_rates.simulators.fokker_planck.flux import flux_weights, stationary_shape
-from fp_rates.simulators.fokker_planck.grid import Grid
-from fp_rates.simulators.inputs import initial_voltage
 
 if TYPE_CHECKING:
     from fp_rates.network.network import Network
@@ -72,38 +69,3 @@ def _voltages(given: Any, network: "Network", index: int) -> Array:
             f"{neuron.V_lb:g} mV to below V_s = {neuron.V_s:g} mV."
         )
     return voltages.astype(float)
-
-
-def stationary_density(grid: Grid, mu: float, sigma: float, T_ref: float) -> tuple[Array, float]:
-    """The grid's own stationary density (1/mV) and rate (kHz)."""
-    up, down = np.empty((2, len(grid.V)))
-    flux_weights(grid.drift, grid.gap, float(mu), float(sigma) ** 2 / 2, up, down)
-    if grid.mirrored:
-        up[-1] += down[-1]
-    p, rate = stationary_shape(up, down, grid.reset)
-    total = grid.width @ p + rate * T_ref
-    return p / total, rate / total
-
-
-def initial_state(start: Start, index: int, grid: Grid, T_ref: float) -> tuple[Array, float, float]:
-    """One population's density, past rate (kHz) and adaptation current."""
-    if isinstance(start, StationaryStart):
-        p, _ = stationary_density(grid, start.mu_tot[index], start.sigma_tot[index], T_ref)
-        rate = start.rate_hz[index] / 1000
-        if rate * T_ref >= 1:
-            raise InputError(
-                f"start has a rate of {1000 * rate:g} Hz, more than T_ref = {T_ref:g} ms allows."
-            )
-        return p * (1 - rate * T_ref) / (grid.width @ p), rate, start.w[index]
-    voltages = start[index]
-    if voltages is None:
-        mean, sd = initial_voltage(grid.neuron)
-        exponent = ((grid.V - mean) / sd) ** 2 / 2
-        p = np.exp(exponent.min() - exponent)
-        return p / (grid.width @ p), 0.0, 0.0
-    # Each neuron is shared between the two nodes around it, which keeps the mean voltage.
-    position = np.interp(voltages, grid.V, np.arange(len(grid.V)))
-    lower = np.minimum(position.astype(int), len(grid.V) - 2)
-    mass = np.bincount(lower, lower + 1 - position, len(grid.V))
-    mass += np.bincount(lower + 1, position - lower, len(grid.V))
-    return mass / len(voltages) / grid.width, 0.0, 0.0
