@@ -1,0 +1,127 @@
+"""Compile the C++ project that Brian2 wrote, quickly and into a quick program."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import shutil
+from pathlib import Path
+
+from fp_rates.errors import InputError
+from fp_rates.storage.output import replacing
+
+_MOST_OBJECTS = 600  # in the cache, about 20 MB
+_STANDARD_HEADERS = "algorithm climits cmath ctime fstream iostream map random set string vector"
+
+# (file, text, replacement). None changes a result, and one that does not find its text does nothing.
+_LOOP = "for(int _idx=0; _idx<_N; _idx++)"
+_EVENT = "const int32_t _postsynaptic_idx = _ptr_array_synapses__synaptic_post[_idx];"
+_TUNINGS = (
+    # Neurons are independent within a step, which the compiler must know to vectorise the loop.
+    ("code_objects/neurons_step_codeobject.cpp", _LOOP, f"\n#pragma GCC ivdep\n{_LOOP}"),
+    # With spread delays, each event costs a 64-bit division and a wait for memory.
+    (
+        "brianlib/spikequeue.h",
+        "queue[(offset+delay)%queue.size()]",
+        "queue[offset+delay < (int)queue.size() ? offset+delay : offset+delay-queue.size()]",
+    ),
+    (
+        "code_objects/synapses_pre_codeobject.cpp",
+        _EVENT,
+        "if (_spiking_synapse_idx + 96 < _num_spiking_synapses) __builtin_prefetch("
+        f"_ptr_array_synapses__synaptic_post + (*_spiking_synapses)[_spiking_synapse_idx + 96]);\n{_EVENT}",
+    ),
+)
+
+
+def compiler_command() -> str:
+    return (os.environ.get("CXX", "").split() or ["g++"])[0]
+
+
+def use_standalone_device() -> None:
+    import brian2
+
+    brian2.set_device("cpp_standalone", build_on_run=False)
+    standalone, cpp = brian2.prefs.devices.cpp_standalone, brian2.prefs.codegen.cpp
+    standalone.openmp_threads = 0
+    standalone.extra_make_args_unix = [f"-j{min(os.cpu_count() or 1, 8)}"]
+    # With this flag the C library withholds its vectorised exp, log and cos. Results are checked for NaN.
+    flags = [flag for flag in cpp.extra_compile_args_gcc if flag != "-fno-finite-math-only"]
+    cpp.extra_compile_args_gcc = flags + ["-mprefer-vector-width=512"] * (platform.machine() == "x86_64")
+
+
+def build(project: Path, cache: Path) -> None:
+    """Write and compile the project, reusing the object file of every source that was compiled before."""
+    import brian2
+    from brian2.codegen.cpp_prefs import get_compiler_and_args
+
+    brian2.device.build(directory=str(project), compile=False, run=False)
+    missing = {}
+    if os.name == "posix":
+        _tune(project)
+        missing = {
+            built: kept for built, kept in _object_names(project, cache).items() if not _restore(kept, built)
+        }
+        _write_makefile_additions(project, list(missing))
+    brian2.device.compile_source(str(project), get_compiler_and_args()[0], False, False)
+    with contextlib.suppress(OSError, InputError):  # The cache only saves time.
+        for built, kept in missing.items():
+            content = built.read_bytes()
+            with replacing(kept) as file:
+                file.write_bytes(hashlib.sha256(content).digest() + content)
+        for old in sorted(cache.glob("*.o"), key=os.path.getmtime)[:-_MOST_OBJECTS]:
+            old.unlink()
+
+
+def _tune(project: Path) -> None:
+    for name, text, replacement in _TUNINGS:
+        if (file := project / name).exists():
+            file.write_text(file.read_text().replace(text, replacement))
+
+
+def _object_names(project: Path, cache: Path) -> dict[Path, Path]:
+    """The name in the cache of each object file: a hash of the source, headers, compiler and processor."""
+    from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
+
+    compiler = Path(shutil.which(compiler_command()) or "").resolve()
+    machine = (get_host_cpu_name(), get_host_cpu_features().flatten(), compiler, compiler.stat().st_mtime)
+    rules = [line for line in (project / "makefile").read_text().splitlines() if "SRCS =" not in line]
+    common = hashlib.sha256(repr((machine, os.environ.get("CXX"), rules)).encode())
+    for header in sorted(project.rglob("*.h")):
+        common.update(header.read_bytes())
+    names = {}
+    for source in project.rglob("*.cpp"):
+        digest = common.copy()
+        digest.update(source.read_bytes())
+        names[source.with_suffix(".o")] = cache / f"{digest.hexdigest()[:32]}.o"
+    return names
+
+
+def _restore(kept: Path, built: Path) -> bool:
+    try:
+        content = kept.read_bytes()
+    except OSError:
+        return False
+    if hashlib.sha256(content[32:]).digest() != content[:32]:
+        return False
+    built.write_bytes(content[32:])
+    with contextlib.suppress(OSError):
+        kept.touch()
+    return True
+
+
+def _write_makefile_additions(project: Path, missing: list[Path]) -> None:
+    makefile = project / "makefile"
+    rules = ["objects.o main.o: OPTIMISATIONS += -O1"]  # They only set up and save.
+    if len(missing) > 2:  # Most of a small file's time goes into the standard headers.
+        (project / "standard.h").write_text("".join(f"#include <{n}>\n" for n in _STANDARD_HEADERS.split()))
+        targets = " ".join(str(built.relative_to(project)) for built in missing)
+        rules += [
+            "standard.h.gch:\n\t$(CXX) -c $(OPTIMISATIONS) -x c++-header standard.h -o $@",
+            f"{targets}: CXXFLAGS += -include standard.h",
+            f"{targets}: | standard.h.gch",
+        ]
+    written = makefile.stat()
+    makefile.write_text("\n".join([makefile.read_text(), *rules, ""]))
+    os.utime(makefile, ns=(written.st_atime_ns, written.st_mtime_ns))  # Or the restored files seem stale.
+    (project / "make.deps").touch()  # A project that is built once needs no list of dependencies.

@@ -1,0 +1,71 @@
+"""Random numbers and an exponential for Brian2, in forms that a compiler can vectorise.
+
+Brian2's own generator is serial and would take most of a run's time. The n-th number of SplitMix64
+(Steele, Lea and Flood 2014) is a function of n alone, so all neurons can draw at once, and the C++ and
+NumPy devices see the same noise.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_GOLDEN, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+
+
+def _bits(counter: NDArray[np.int64]) -> NDArray[np.uint64]:
+    z = np.asarray(counter).astype(np.uint64) * np.uint64(_GOLDEN)
+    z = (z ^ (z >> 30)) * np.uint64(_FIRST)
+    z = (z ^ (z >> 27)) * np.uint64(_SECOND)
+    return z ^ (z >> 31)
+
+
+def _exponential(bits: NDArray[np.uint64]) -> NDArray[np.float32]:
+    return -np.log(((bits >> 33).astype(np.float32) + np.float32(0.5)) * np.float32(2.0**-31))
+
+
+def exponential_at(counter: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The exponential variate of unit mean that belongs to each counter."""
+    return _exponential(_bits(counter)).astype(float)
+
+
+def normal_at(counter: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The standard normal variate that belongs to each counter (Box-Muller, out to 6.7)."""
+    bits = _bits(counter)
+    angle = (bits & np.uint64(0xFFFFFF)).astype(np.float32) * np.float32(2 * np.pi / 2**24)
+    return (np.sqrt(2 * np.abs(_exponential(bits))) * np.cos(angle)).astype(float)
+
+
+_CPP_BITS = f"""
+    uint64_t z = (uint64_t)counter * {_GOLDEN}ULL;
+    z = (z ^ (z >> 30)) * {_FIRST}ULL;
+    z = (z ^ (z >> 27)) * {_SECOND}ULL;
+    z ^= z >> 31;
+    const float exponential = -logf(((float)(int32_t)(z >> 33) + 0.5f) * {2.0**-31!r}f);
+"""
+_CPP_NORMAL = f"sqrtf(2 * fabsf(exponential)) * cosf((int32_t)(z & 0xFFFFFF) * {2 * np.pi / 2**24!r}f)"
+_CPP = {
+    "exponential_at": f"(int64_t counter) {{{_CPP_BITS}return exponential;}}",
+    "normal_at": f"(int64_t counter) {{{_CPP_BITS}return {_CPP_NORMAL};}}",
+    "exp_single": "(double x) {return expf((float)x);}",
+}
+
+
+def exp_single(x: NDArray[np.float64]) -> NDArray[np.float64]:
+    """exp to seven digits, which is ample beside the noise and takes a third of the time."""
+    return np.exp(np.asarray(x, dtype=np.float32)).astype(float)
+
+
+def quick_functions() -> dict[str, Any]:
+    """The three functions above, for a Brian2 namespace."""
+    import brian2
+
+    functions = {}
+    for plain in (normal_at, exponential_at, exp_single):
+        name = plain.__name__
+        function = brian2.Function(plain, arg_units=[1], return_unit=1)
+        code = f"static inline double {name}{_CPP[name]}"
+        function.implementations.add_implementation("cpp", code, name=name)
+        function.implementations.add_implementation("numpy", plain)
+        functions[name] = function
+    return functions
