@@ -11,3 +11,7 @@ def example_names() -> list[str]:
 
 def example_path(name: str) -> Path:
     return _FOLDER / f"{name}.toml"
+
+
+def example_description(name: str) -> str:
+    return example_path(name).read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")

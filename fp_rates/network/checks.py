@@ -40,7 +40,7 @@ def neuron_fault(neuron: Neuron) -> tuple[str, tuple[str, ...]] | None:
     if neuron.V_lb >= neuron.V_r:
         message = f"The lower bound {shown('V_lb')} is not below the reset {shown('V_r')}; lower V_lb."
         return message, ("V_lb", "V_r")
-    if neuron.neuron in ("eif", "qif") and neuron.V_T > neuron.V_s:
+    if neuron.neuron in ("eif", "qif") and neuron.V_s < neuron.V_T:
         message = (
             f"The threshold {shown('V_T')} is above the spike voltage {shown('V_s')}; lower V_T or raise V_s."
         )

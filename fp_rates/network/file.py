@@ -27,7 +27,7 @@ _SPECIAL_KEYS |= {section.removesuffix("s"): section for section in SECTIONS}
 
 def load(source: str | os.PathLike[str]) -> Network:
     """The network in a TOML file, or the bundled example of this name. A file of that name comes first."""
-    path = _find(source)
+    path = find_source(source)
     lines = plain_text(read_text(path, max_bytes=MAX_FILE_BYTES)).split("\n")
     data = _parse(lines, source)
     try:
@@ -37,7 +37,8 @@ def load(source: str | os.PathLike[str]) -> Network:
         raise InputError(f"{source}, line {line}: {error}" if line else f"{source}: {error}") from None
 
 
-def _find(source: str | os.PathLike[str]) -> Path:
+def find_source(source: str | os.PathLike[str]) -> Path:
+    """The file that a path or an example's name stands for."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{quote(source)} is not a file name; give a path or the name of an example.")
     path = Path(os.path.expanduser(source))

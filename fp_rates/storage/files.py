@@ -81,7 +81,8 @@ def load_result(path: str | os.PathLike[str]) -> Any:
     """The result that `save` or the command line wrote to a JSON or CSV file."""
     text = read_text(os.path.expanduser(path), max_bytes=MAX_FILE_BYTES)
     foreign = InputError(
-        f"{path} is not a result saved by fp-rates, or it has lost its end; give a file written by save or --out."
+        f"{path} is not a result saved by fp-rates, or it has lost its end; "
+        "give a file written by save or --out."
     )
     try:
         if text.lstrip().startswith("{"):
@@ -118,5 +119,6 @@ def _check_version(version: object, path: object) -> None:
         raise ValueError(f"its format version is {quote(version)}")
     if version > FORMAT_VERSION:
         raise _NewerFile(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}; upgrade fp-rates."
+            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}; "
+            "upgrade fp-rates."
         )

@@ -11,7 +11,7 @@ import numpy as np
 class Result:
     """A frozen dataclass that prints as a short table, draws itself, and is saved by `save`.
 
-    Its fields hold numbers, strings, None, arrays, tuples, dicts, networks and the project's other dataclasses.
+    Its fields hold numbers, strings, None, arrays, tuples, dicts, networks and our other dataclasses.
     """
 
     def __post_init__(self) -> None:

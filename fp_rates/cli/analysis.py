@@ -1,0 +1,99 @@
+"""The commands that analyse a model's equations."""
+
+from typing import Annotated
+
+from fp_rates.cli import options
+from fp_rates.cli.options import flag, option
+
+
+def stability(
+    network: options.Network,
+    model: options.Model = None,
+    settings: options.Set = None,
+    table: options.Table = None,
+    tau_mu: options.TauMu = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find every equilibrium, with its eigenvalues."""
+    from fp_rates.cli.job import Job
+
+    job = Job("stability", network, settings, out, as_json)
+    job.run_each(job.models(model, table, tau_mu), lambda one: one.stability())
+
+
+def diagram(
+    network: options.Network,
+    param: options.Param,
+    model: options.Model = None,
+    cycles: Annotated[bool, flag("--cycles", "Also continue the limit cycles.")] = False,
+    engine: options.Engine = None,
+    no_exact: Annotated[bool, flag("--no-exact", "Leave out the exact Hopf points of FP.")] = False,
+    settings: options.Set = None,
+    table: options.Table = None,
+    tau_mu: options.TauMu = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Draw the bifurcation diagram along one parameter."""
+    from fp_rates.cli import values
+    from fp_rates.cli.job import Job
+
+    job = Job("diagram", network, settings, out, as_json)
+    ((name, bounds),) = values.ranges(param, exactly=1).items()
+    models = job.models(model, table, tau_mu)
+    choices = values.continuation_choices(models, {name: bounds}, engine, cycles)
+    job.run_each(models, lambda one: one.diagram(name, bounds, exact=not no_exact, **choices[one]))
+
+
+def map(
+    network: options.Network,
+    param: Annotated[list[str], option("--param", "P FROM TO", "A parameter and its range. Give it twice.")],
+    model: options.Model = None,
+    cycles: Annotated[bool, flag("--cycles", "Also continue folds of cycles.")] = False,
+    engine: options.Engine = None,
+    settings: options.Set = None,
+    table: options.Table = None,
+    tau_mu: options.TauMu = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Map the regimes in two parameters, with fold and Hopf curves."""
+    from fp_rates.cli import values
+    from fp_rates.cli.job import Job
+
+    job = Job("map", network, settings, out, as_json)
+    ranges = values.ranges(param, exactly=2)
+    models = job.models(model, table, tau_mu)
+    choices = values.continuation_choices(models, ranges, engine, cycles)
+    job.run_each(models, lambda one: one.map(ranges, **choices[one]))
+
+
+def response(
+    network: options.Network,
+    model: options.Model = None,
+    modulate: Annotated[
+        str, option("--modulate", "NAME", "mu_ext (default) or sigma_ext, of all populations or as E.mu_ext.")
+    ] = "mu_ext",
+    frequencies: Annotated[
+        options.Texts, option("--frequencies", "FROM TO N", "In Hz, on a log scale. [default: 0.1 1000 400]")
+    ] = None,
+    equilibrium: Annotated[
+        options.Text, option("--equilibrium", "INDEX", "Counted from 0. [default: the first stable one]")
+    ] = None,
+    settings: options.Set = None,
+    table: options.Table = None,
+    tau_mu: options.TauMu = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Give the gain and phase of the rate under a modulated input."""
+    from fp_rates.cli import values
+    from fp_rates.cli.job import Job
+
+    job = Job("response", network, settings, out, as_json)
+    grid = values.frequency_grid(frequencies) if frequencies else None
+    index = None if equilibrium is None else values.whole_number(equilibrium, "--equilibrium", 0, 1000)
+    job.run_each(
+        job.models(model, table, tau_mu), lambda one: one.response(grid, modulate=modulate, equilibrium=index)
+    )

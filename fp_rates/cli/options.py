@@ -1,0 +1,54 @@
+"""The arguments and options that commands share. Values stay text here, since most may carry a unit."""
+
+from typing import Annotated, Any
+
+import typer
+
+
+def option(name: str, metavar: str, help: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, show_default=False)
+
+
+def flag(name: str, help: str) -> Any:
+    return typer.Option(name, help=help, show_default=False)
+
+
+Text = str | None
+Texts = list[str] | None
+
+Network = Annotated[str, typer.Argument(metavar="NETWORK", help="A TOML file or the name of an example.")]
+Set = Annotated[Texts, option("--set", "NAME=VALUE", 'Change a parameter: J=0.02, "E.C=0.2 nF". Repeatable.')]
+Out = Annotated[
+    Texts,
+    option(
+        "--out",
+        "PATH",
+        "A .json, .csv, .png, .pdf or .svg file; or a stem or folder/ for JSON, CSV and PNG. Repeatable. "
+        "[default: NETWORK-COMMAND; no files with --json]",
+    ),
+]
+Json = Annotated[bool, flag("--json", "Print one JSON object in place of the table.")]
+
+_MODELS = "LNexp (default), LNdos, spec1, spec2"
+Model = Annotated[Texts, option("--model", "NAME", f"{_MODELS} or FP. Repeatable.")]
+AnyModel = Annotated[Texts, option("--model", "NAME", f"{_MODELS}, FP or spiking. Repeatable.")]
+Table = Annotated[Text, option("--table", "FILE", "An HDF5 table for the reduced models to read.")]
+TauMu = Annotated[
+    Text, option("--tau-mu", "fit|asymptotic", "How the mean's filter time is found. [default: fit]")
+]
+
+Param = Annotated[list[str], option("--param", "P FROM TO", "The parameter and its range: mu_ext 0 4.")]
+Engine = Annotated[Text, option("--engine", "pydstool|native", "[default: pydstool wherever it can]")]
+Against = Annotated[str, option("--against", "FP|spiking", "The reference to simulate. [default: FP]")]
+
+Duration = Annotated[str, option("--duration", "MS", "The length of the run: 5000, or 5s.")]
+Input = Annotated[Text, option("--input", "FILE", "A CSV file of the input over time.")]
+Ou = Annotated[
+    Texts, option("--ou", "TAU SD", "Let mu_ext fluctuate: Ornstein-Uhlenbeck, TAU in ms and SD in mV/ms.")
+]
+OuVar = Annotated[
+    Texts, option("--ou-var", "TAU SD", "The same for the variance sigma_ext^2, SD in mV^2/ms.")
+]
+Seed = Annotated[Text, option("--seed", "N", "For random input and the spiking network. [default: 0]")]
+Method = Annotated[Text, option("--method", "NAME", "The integration scheme of a rate model, such as euler.")]
+Step = Annotated[Text, option("--dt", "MS", "The time step. [default: the model's own]")]

@@ -1,0 +1,85 @@
+"""Where a command's result goes: stdout and the files of --out."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from fp_rates.errors import InputError
+from fp_rates.storage import Result
+from fp_rates.storage.files import SUFFIXES, summaries
+from fp_rates.storage.output import check_writable
+
+_USUAL_SUFFIXES = (".json", ".csv", ".png")
+
+
+def output_paths(
+    outs: Sequence[str],
+    default_stem: str,
+    *,
+    inputs: Sequence[str | None] = (),
+    usual: Sequence[str] = _USUAL_SUFFIXES,
+    known: Sequence[str] = SUFFIXES,
+) -> list[Path]:
+    """The files that these values of --out mean, each checked now, before any long work."""
+    paths = []
+    for out in outs:
+        if not out.strip():
+            raise InputError("--out is empty; give a file, a folder or a stem.")
+        path = Path(os.path.expanduser(out))
+        if path.suffix.lower() in known and not out.endswith(("/", os.sep)):
+            paths.append(path)
+        elif os.path.isdir(path) or out.endswith(("/", os.sep)):
+            paths += [path / (default_stem + suffix) for suffix in usual]
+        elif re.fullmatch(r"\.[A-Za-z][A-Za-z0-9]{1,3}", path.suffix):
+            raise InputError(f"This command writes no {path.suffix} file; end --out in {', '.join(known)}.")
+        else:
+            paths += [path.with_name(path.name + suffix) for suffix in usual]
+    sources = {os.path.realpath(os.path.expanduser(source)) for source in inputs if source}
+    for path in paths:
+        if os.path.realpath(path) in sources:
+            raise InputError(f"{path} is an input of this command and would be lost; choose another --out.")
+        check_writable(path)
+    return list(dict.fromkeys(paths))
+
+
+def deliver(result: Result, paths: Sequence[Path], *, as_json: bool) -> None:
+    """Save the result and print it. It is printed even if a file fails, so that the work is not lost."""
+    try:
+        with stdout_to_stderr():
+            for path in paths:
+                result.save(path)
+    finally:
+        show(summaries([result]) if as_json else str(result))
+    if paths:
+        report_files(paths, as_json=as_json)
+
+
+def show(content: str | list[dict[str, Any]]) -> None:
+    """Print a table, or the entries of the JSON object."""
+    print(
+        content if isinstance(content, str) else json.dumps({"results": content}, allow_nan=False), flush=True
+    )
+
+
+def report_files(paths: Sequence[Path], *, as_json: bool) -> None:
+    print(f"Wrote {', '.join(map(str, paths))}", file=sys.stderr if as_json else sys.stdout, flush=True)
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keep stdout for the result, whatever a library, a compiler or a worker process prints."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,126 @@
+"""The commands that simulate."""
+
+from typing import Annotated, Any
+
+from fp_rates.cli import options
+from fp_rates.cli.options import Text, flag, option
+
+
+def simulate(
+    network: options.Network,
+    duration: options.Duration,
+    model: options.AnyModel = None,
+    input_file: options.Input = None,
+    ou: options.Ou = None,
+    ou_var: options.OuVar = None,
+    seed: options.Seed = None,
+    equilibrium: Annotated[
+        Text, option("--equilibrium", "INDEX", "Start there, counting from 0. [default: below the reset]")
+    ] = None,
+    method: options.Method = None,
+    dt: options.Step = None,
+    sample_dt: Annotated[Text, option("--sample-dt", "MS", "The spacing of the recorded samples.")] = None,
+    density: Annotated[bool, flag("--density", "Record the voltage density of FP.")] = False,
+    settings: options.Set = None,
+    table: options.Table = None,
+    tau_mu: options.TauMu = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate, and measure the rate's frequency and range."""
+    from fp_rates.cli import values
+    from fp_rates.cli.job import Job
+
+    job = Job("simulate", network, settings, out, as_json, input_file=input_file)
+    length, number = values.duration(duration), values.seed(seed)
+    models = job.models(model, table, tau_mu, spiking=True)
+    drive = values.input_options(job.network, input_file, ou, ou_var, number)
+    controls = values.controls(models, number, method=method, dt=dt, sample_dt=sample_dt, density=density)
+    index = None if equilibrium is None else values.whole_number(equilibrium, "--equilibrium", 0, 1000)
+    job.run_each(models, lambda one: one.simulate(length, start=_start(one, index), **drive, **controls[one]))
+
+
+def _start(model: Any, index: int | None) -> Any:
+    from fp_rates.errors import InputError
+    from fp_rates.models.catalog import FokkerPlanck
+
+    if index is None:
+        return None
+    equilibria = (FokkerPlanck(model.network) if model.name == "spiking" else model).equilibria()
+    if index >= len(equilibria):
+        raise InputError(f"--equilibrium must be from 0 to {len(equilibria) - 1} here, not {index}.")
+    return equilibria[index]
+
+
+def validate(
+    network: options.Network,
+    param: options.Param,
+    model: options.Model = None,
+    against: options.Against = "FP",
+    cycles: Annotated[bool, flag("--cycles", "Also check the period and size of the limit cycles.")] = False,
+    engine: options.Engine = None,
+    periods: Annotated[
+        Text, option("--periods", "N", "The length of a run near an onset, in periods.")
+    ] = None,
+    samples: Annotated[
+        Text, option("--samples", "N", "Further runs across the range, for the figure.")
+    ] = None,
+    refine: Annotated[Text, option("--refine", "FACTOR", "Divide the steps and spacings of FP.")] = None,
+    size: Annotated[Text, option("--N", "N", "Spiking neurons in each population.")] = None,
+    runs: Annotated[Text, option("--runs", "N", "Spiking runs for each onset.")] = None,
+    seed: options.Seed = None,
+    settings: options.Set = None,
+    table: options.Table = None,
+    tau_mu: options.TauMu = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check a diagram's onsets and folds by simulation."""
+    from fp_rates.cli import values
+    from fp_rates.cli.job import Job
+
+    job = Job("validate", network, settings, out, as_json)
+    ((name, bounds),) = values.ranges(param, exactly=1).items()
+    models = job.models(model, table, tau_mu)
+    choices = values.continuation_choices(models, {name: bounds}, engine, cycles)
+    numbers = values.numbers(periods=periods, samples=samples, refine=refine, N=size, runs=runs)
+    controls = {"against": values.reference(against), "seed": values.seed(seed), **numbers}
+
+    def join(validations: list[Any]) -> Any:
+        from fp_rates.analysis.validate_result import ValidationOverlay
+
+        return ValidationOverlay(tuple(validations))
+
+    job.run_each(
+        models, lambda one: one.diagram(name, bounds, exact=False, **choices[one]).validate(**controls), join
+    )
+
+
+def compare(
+    network: options.Network,
+    duration: options.Duration,
+    model: options.AnyModel = None,
+    against: options.Against = "FP",
+    input_file: options.Input = None,
+    ou: options.Ou = None,
+    ou_var: options.OuVar = None,
+    seed: options.Seed = None,
+    skip: Annotated[str, option("--skip", "MS", "The transient to leave out. [default: 1000]")] = "1000",
+    settings: options.Set = None,
+    table: options.Table = None,
+    tau_mu: options.TauMu = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure the accuracy of models against FP or spiking neurons."""
+    from fp_rates.analysis.compare import compare
+    from fp_rates.cli import values
+    from fp_rates.cli.job import Job
+    from fp_rates.network.units import in_unit
+
+    job = Job("compare", network, settings, out, as_json, input_file=input_file)
+    length, number = values.duration(duration), values.seed(seed)
+    models = job.models(model, table, tau_mu, spiking=True)
+    controls = values.input_options(job.network, input_file, ou, ou_var, number)
+    controls |= {"against": values.reference(against), "seed": number, "skip": in_unit(skip, "ms", "--skip")}
+    job.run(lambda: compare(models, length, **controls))

@@ -1,0 +1,155 @@
+"""From the text of options to checked values."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fp_rates.cli.groups import split_group
+from fp_rates.errors import InputError
+from fp_rates.network.network import Network
+from fp_rates.network.parameters import canonical_name
+from fp_rates.network.text import parse_number, quote
+from fp_rates.network.units import in_unit
+
+
+def changes(settings: Sequence[str]) -> dict[str, str]:
+    """The values of --set by name."""
+    found: dict[str, str] = {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not (equals and name.strip() and value.strip()):
+            raise InputError(f"--set takes NAME=VALUE, such as J=0.02, not {quote(setting)}.")
+        if found.setdefault(canonical_name(name), value) != value:
+            raise InputError(f"--set gives {canonical_name(name)} two values; keep one.")
+    return found
+
+
+def whole_number(text: str, what: str, low: int, high: int) -> int:
+    try:
+        number = int(text) if text.strip().isdecimal() and len(text) < 30 else parse_number(text)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if number != int(number) or not low <= number <= high:
+        raise InputError(f"{what} must be a whole number from {low} to {high:,}, not {quote(text)}.")
+    return int(number)
+
+
+def seed(text: str | None) -> int:
+    return whole_number(text or "0", "--seed", 0, 2**32 - 1)
+
+
+def groups(given: Sequence[str] | None, option: str, *, exactly: int | None = None) -> list[list[str]]:
+    """The values of each use of an option that takes several."""
+    if exactly is not None and len(given or ()) != exactly:
+        wanted = {1: "once", 2: "twice"}[exactly]
+        raise InputError(f"This command takes {option} {wanted}, and got {len(given or ())}.")
+    return [split_group(joined) for joined in given or ()]
+
+
+def ranges(given: Sequence[str], *, exactly: int | None = None) -> dict[str, tuple[str, ...]]:
+    """What follows each parameter's name in --param."""
+    found: dict[str, tuple[str, ...]] = {}
+    for name, *values in groups(given, "--param", exactly=exactly):
+        if canonical_name(name) in found:
+            raise InputError(f"--param names {canonical_name(name)} twice; choose different parameters.")
+        found[canonical_name(name)] = tuple(values)
+    return found
+
+
+def input_options(
+    network: Network, file: str | None, ou: Sequence[str] | None, ou_var: Sequence[str] | None, seed: int
+) -> dict[str, Any]:
+    """The keywords of `simulate` for --input, --ou and --ou-var. Each population gets its own noise."""
+    from fp_rates.simulators.inputs import OrnsteinUhlenbeck
+
+    options: dict[str, Any] = {} if file is None else {"input": file}
+    for key, option, given, unit in (
+        ("mu_ext", "--ou", ou, "mV/ms"),
+        ("var_ext", "--ou-var", ou_var, "mV^2/ms"),
+    ):
+        if given:
+            ((tau_text, sd_text),) = groups(given, option, exactly=1)
+            tau, sd = in_unit(tau_text, "ms", f"TAU of {option}"), in_unit(sd_text, unit, f"SD of {option}")
+            options[key] = {
+                name: OrnsteinUhlenbeck(tau=tau, sd=sd, seed=seed + index * 2**32)
+                for index, name in enumerate(network.population_names)
+            }
+    return options
+
+
+def frequency_grid(given: Sequence[str]) -> Any:
+    ((*ends, count),) = groups(given, "--frequencies", exactly=1)
+    low, high = (in_unit(end, "Hz", "--frequencies") for end in ends)
+    if not 0 < low <= high:
+        raise InputError(f"--frequencies needs 0 < FROM <= TO for its log scale, not {low:g} to {high:g} Hz.")
+    return np.geomspace(low, high, whole_number(count, "N of --frequencies", 1, 100_000))
+
+
+def duration(text: str) -> float:
+    from fp_rates.simulators.inputs import check_duration
+
+    return check_duration(in_unit(text, "ms", "--duration"))
+
+
+def numbers(**given: str | None) -> dict[str, float | int]:
+    """The options that were given, as plain numbers."""
+    found = {name: in_unit(text, "", f"--{name}") for name, text in given.items() if text is not None}
+    return {name: int(number) if number.is_integer() else number for name, number in found.items()}
+
+
+def reference(text: str) -> str:
+    from fp_rates.models.catalog import model_name
+
+    if (name := model_name(text)) not in ("FP", "spiking"):
+        raise InputError(f"--against takes FP or spiking, not {name}.")
+    return name
+
+
+def continuation_choices(
+    models: Sequence[Any], ranges: dict[str, Any], engine: str | None, cycles: bool
+) -> dict[Any, dict[str, Any]]:
+    """Each model's `engine` and `cycles`, after checking the ranges for all of them.
+
+    Beside a reduced model, FP is the reference: it takes the native engine and has no cycles.
+    """
+    from fp_rates.analysis.ranges import checked_ranges
+
+    engine = engine and engine.lower()
+    for model in models:
+        checked_ranges(model, ranges, engine)
+    return {
+        model: {} if model.name == "FP" and len(models) > 1 else {"engine": engine, "cycles": cycles}
+        for model in models
+    }
+
+
+def controls(
+    models: Sequence[Any],
+    seed: int,
+    *,
+    method: str | None,
+    dt: str | None,
+    sample_dt: str | None = None,
+    density: bool = False,
+) -> dict[Any, dict[str, Any]]:
+    """For each model, the keywords of `simulate` that it has a use for."""
+    names = {model.name for model in models}
+    if method is not None and names == {"spiking"}:
+        raise InputError("The spiking network has only Euler steps; leave out --method.")
+    if density and "FP" not in names:
+        raise InputError("Only FP has a density to record; add --model FP.")
+    found = {}
+    for model in models:
+        spiking = model.name == "spiking"
+        own: dict[str, Any] = {"seed": seed} if spiking else {}
+        if method is not None and not spiking:
+            own["method"] = method.lower()
+        if dt is not None:
+            own["dt"] = in_unit(dt, "ms", "--dt")
+        if sample_dt is not None:
+            own["bin_width" if spiking else "sample_dt"] = in_unit(sample_dt, "ms", "--sample-dt")
+        if density and model.name == "FP":
+            own["record_density"] = True
+        found[model] = own
+    return found
