@@ -1,99 +1,29 @@
-"""The external input of a simulation: from what a user gives to samples that every simulator reads."""
+"""The external input of a simulation: from what a user gives to a `Drive`."""
 
 import math
-import numbers
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fp_rates.errors import InputError
+from fp_rates.network.parameters import convert
 from fp_rates.network.parts import Neuron
+from fp_rates.network.units import in_unit
+from fp_rates.simulators.inputs_drive import Drive
 from fp_rates.simulators.inputs_random import OrnsteinUhlenbeck
 
 if TYPE_CHECKING:
     from fp_rates.network.network import Network
 
-__all__ = ["Drive", "OrnsteinUhlenbeck", "check_duration", "initial_voltage", "make_drive"]
-
 Array = NDArray[np.float64]
 
+INPUT_NAMES = ("mu_ext", "sigma_ext", "var_ext")
 MAX_DURATION = 1e6  # ms
 MAX_SAMPLES = 25_000_000  # of a varying input, over all populations
 STEP, FINE_STEP = 0.05, 0.01  # ms between the samples of a varying input
-_JUMP = 0.05  # A change of slope that moves the input by this share of its range within one step.
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Drive:
-    """The mean (mV/ms) and variance (mV^2/ms) of the external input, each (populations, samples).
-
-    Samples lie `dt` ms apart from t = 0, and the input is linear between them. One sample is a constant.
-    """
-
-    dt: float
-    mu: Array
-    variance: Array
-
-    def __post_init__(self) -> None:
-        if not 0 < self.dt < math.inf:
-            raise InputError(f"The step of an input must be above 0 ms, not {self.dt}.")
-        both = np.broadcast_arrays(np.atleast_2d(self.mu), np.atleast_2d(self.variance))
-        for name, given in zip(("mu", "variance"), both, strict=True):
-            values = np.array(given, dtype=float, order="C")
-            values.flags.writeable = False
-            object.__setattr__(self, name, values)
-        if not (np.isfinite(self.mu).all() and np.isfinite(self.variance).all() and self.variance.min() > 0):
-            raise InputError("An input needs a finite mean and a finite variance above 0 at every sample.")
-
-    @property
-    def constant(self) -> bool:
-        return self.mu.shape[1] == 1
-
-    @property
-    def duration(self) -> float:
-        """How long the input lasts, in ms."""
-        return math.inf if self.constant else self.dt * (self.mu.shape[1] - 1)
-
-    def at(self, t: Array) -> tuple[Array, Array]:
-        """The mean and the variance at the times `t`, each (populations, times)."""
-        grid = self.dt * np.arange(self.mu.shape[1])
-        mu, variance = ([np.interp(t, grid, row) for row in rows] for rows in (self.mu, self.variance))
-        return np.array(mu), np.array(variance)
-
-    def derivatives(self) -> Array:
-        """(populations, 6, samples): mean, variance, their first and their second time derivatives.
-
-        These are central differences. Read linearly between samples, the first integrates to the height
-        of a jump and the second to the change of slope at a kink, so an integrator whose step is at
-        most `dt` loses neither. The input counts as constant before t = 0.
-        """
-        result = np.zeros((self.mu.shape[0], 6, self.mu.shape[1]))
-        result[:, 0], result[:, 1] = self.mu, self.variance
-        if not self.constant:
-            slopes = np.diff(result[:, :2]) / self.dt
-            result[:, 2:4] = np.gradient(result[:, :2], self.dt, axis=2)
-            result[:, 4:, 1:-1] = np.diff(slopes) / self.dt
-            result[:, 4:, 0] = 2 * slopes[..., 0] / self.dt  # The first sample has half the weight.
-            result[:, 4:, -1] = result[:, 4:, -2]
-        return result
-
-    def first_jump(self) -> float | None:
-        """When the input first changes too abruptly for its derivatives to mean much (ms), if ever."""
-        rows = np.concatenate([self.mu, self.variance])
-        scale = np.ptp(rows, axis=1, keepdims=True) + 1e-9 * np.abs(rows).max(axis=1, keepdims=True)
-        abrupt = (np.abs(np.diff(rows, 2)) > _JUMP * scale).any(axis=0)
-        return self.dt * (int(abrupt.argmax()) + 1) if abrupt.any() else None
-
-    def __repr__(self) -> str:
-        course = "constant" if self.constant else f"{self.duration:g} ms in steps of {self.dt:g} ms"
-        return (
-            f"<Drive, {course}: mean {self.mu.min():.4g} to {self.mu.max():.4g} mV/ms, "
-            f"variance {self.variance.min():.4g} to {self.variance.max():.4g} mV^2/ms>"
-        )
 
 
 def initial_voltage(neuron: Neuron) -> tuple[float, float]:
@@ -110,11 +40,12 @@ def initial_voltage(neuron: Neuron) -> tuple[float, float]:
 
 def check_duration(duration: Any) -> float:
     """The duration of a run as a number of ms; refuses one that is not within the limits."""
-    if isinstance(duration, bool) or not isinstance(duration, numbers.Real):
-        raise InputError(f"The duration must be a number of ms, such as 5000, not {duration!r}.")
-    if not 0 < float(duration) <= MAX_DURATION:
-        raise InputError(f"The duration must be above 0 and at most {MAX_DURATION:,.0f} ms, not {duration}.")
-    return float(duration)
+    duration = in_unit(duration, "ms", "The duration")
+    if not 0 < duration <= MAX_DURATION:
+        raise InputError(
+            f"The duration must be above 0 and at most {MAX_DURATION:,.0f} ms, not {duration:g}."
+        )
+    return duration
 
 
 def make_drive(
@@ -136,20 +67,7 @@ def make_drive(
     given = {"mu_ext": mu_ext, "sigma_ext": sigma_ext, "var_ext": var_ext}
     if isinstance(input, Drive):
         return _checked_drive(input, network, duration, given)
-    sources = {name: _by_population(name, value, network) for name, value in given.items()}
-    if input is not None:
-        from fp_rates.simulators.input_file import read_input
-
-        for (name, index), series in read_input(input, network).items():
-            if index in sources[name]:
-                raise InputError(f"{name} is given both in {input} and beside it; leave one out.")
-            sources[name][index] = series
-    if sources["sigma_ext"].keys() & sources["var_ext"].keys():
-        raise InputError("sigma_ext and var_ext both set the noise of one population; leave one out.")
-    for name, by_index in sources.items():
-        for index, source in by_index.items():
-            by_index[index] = _normalised(name, source, network, index, duration)
-
+    sources = _sources(network, duration, given, input)
     every = [source for by_index in sources.values() for source in by_index.values()]
     dt, t = _sample_times(every, duration, len(network.populations))
     mu, variance = np.empty((2, len(network.populations), len(t)))
@@ -170,6 +88,42 @@ def make_drive(
         if noise == "sigma_ext":
             variance[index] **= 2
     return Drive(dt, mu, variance)
+
+
+def portable_inputs(network: "Network", duration: float, input: Any = None, **given: Any) -> dict[str, Any]:
+    """Arguments for `make_drive` that say the same without a file or a function, for another process."""
+    if isinstance(input, Drive):
+        return {"input": _checked_drive(input, network, duration, given)}
+    sources = _sources(network, duration, dict.fromkeys(INPUT_NAMES) | given, input)
+    portable: dict[str, dict[str, Any]] = {}
+    for name, by_index in sources.items():
+        for index, source in by_index.items():
+            if callable(source):
+                t = np.minimum(_sample_times([source], duration, len(network.populations))[1], duration)
+                source = t, _call(_label(name, network, index), source, t, duration)
+            portable.setdefault(name, {})[network.populations[index].name] = source
+    return portable
+
+
+def _sources(
+    network: "Network", duration: float, given: dict[str, Any], input: Any
+) -> dict[str, dict[int, Any]]:
+    """What drives each population, by the input's name and the population's index."""
+    sources = {name: _by_population(name, value, network) for name, value in given.items()}
+    if input is not None:
+        from fp_rates.simulators.input_file import read_input
+
+        for (name, index), series in read_input(input, network).items():
+            if index in sources[name]:
+                raise InputError(f"{name} is given both in {input} and beside it; leave one out.")
+            sources[name][index] = series
+    if sources["sigma_ext"].keys() & sources["var_ext"].keys():
+        raise InputError("sigma_ext and var_ext both set the noise of one population; leave one out.")
+    for name, by_index in sources.items():
+        for index, source in by_index.items():
+            by_index[index] = _normalised(name, source, network, index, duration)
+
+    return sources
 
 
 def _checked_drive(drive: Drive, network: "Network", duration: float, given: dict[str, Any]) -> Drive:
@@ -242,11 +196,7 @@ def _has_unit(value: Any) -> bool:
 
 
 def _with_unit(name: str, label: str, value: Any, network: "Network") -> float:
-    from fp_rates.network.parameters import convert
-
-    if name == "var_ext":
-        raise InputError(f"var_ext takes plain numbers in mV^2/ms, not {value!r}.")
-    return float(convert(label, value, network))
+    return in_unit(value, "mV^2/ms", label) if name == "var_ext" else float(convert(label, value, network))
 
 
 def _numbers(label: str, values: Any) -> Array:

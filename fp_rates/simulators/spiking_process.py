@@ -62,25 +62,32 @@ def _run(job: Job, device: str) -> dict[str, Any]:
     raise ComputationError(f"Brian2 failed with status {status}: {log[-1500:]}")
 
 
+def start_worker(
+    command: list[str], environment: dict[str, str], **options: Any
+) -> "subprocess.Popen[bytes]":
+    """Run a module of this very package on two pipes, out of reach of the terminal's Ctrl-C."""
+    paths = [str(Path(__file__).parents[2]), environment.get("PYTHONPATH")]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", *command],
+        env=environment | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        process_group=0 if os.name == "posix" else None,
+        **options,
+    )
+
+
 def _follow(folder: Path, job: Job) -> int:
     """Run the worker in `folder` to its end, or to the caller's interruption, and give its exit status."""
     environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder))
-    environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[2]), os.getenv("PYTHONPATH", "")])
     environment.pop("MAKEFLAGS", None)  # An outer make's options and job server are not for ours.
-    command = [sys.executable, "-m", "fp_rates.simulators.spiking_worker", str(folder)]
     with (
         open(folder / "log", "wb") as log,
         progress(
             f"Simulating {len(job.V):,} spiking neurons", job.bins * job.steps_per_bin * job.dt
         ) as advance,
-        subprocess.Popen(
-            command,
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            process_group=0 if os.name == "posix" else None,
+        start_worker(
+            ["fp_rates.simulators.spiking_worker", str(folder)], environment, cwd=folder, stderr=log
         ) as worker,
     ):
         assert worker.stdout is not None

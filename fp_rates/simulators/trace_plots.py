@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from fp_rates.simulators.trace import Trace
 
-_LABELS = {"rate_hz": "rate (Hz)", "w": r"$\langle w \rangle$ (pA)", "V_mean": r"$\langle V \rangle$ (mV)"}
+LABELS = {"rate_hz": "rate (Hz)", "w": r"$\langle w \rangle$ (pA)", "V_mean": r"$\langle V \rangle$ (mV)"}
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MOST_NAMED = 10  # curves in a legend
 _MOST_DENSITIES = 3
@@ -49,7 +49,7 @@ def plot_traces(traces: Sequence["Trace"], ax: "Axes | None") -> "Axes":
         figsize=(8, 0.8 + 1.15 * sum(heights)),
         layout="constrained",
     )
-    for panel, name in zip(axes, _LABELS, strict=False):
+    for panel, name in zip(axes, LABELS, strict=False):
         _courses(panel, traces, name)
     for trace in rasters:
         draw_raster(axes[3], trace)
@@ -69,7 +69,7 @@ def _courses(ax: "Axes", traces: Sequence["Trace"], name: str) -> None:
             label = trace.model if len(populations) == 1 else f"{trace.model}, {population.name}"
             ax.plot(trace.t, course, label=label, **line_style(drawn[noisy], trace.model))
             drawn[noisy] += 1
-    ax.set_ylabel(_LABELS[name])
+    ax.set_ylabel(LABELS[name])
     ax.margins(x=0)
     if name == "rate_hz" and sum(drawn.values()) <= _MOST_NAMED:
         legend_above(ax)

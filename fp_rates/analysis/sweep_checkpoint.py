@@ -1,0 +1,101 @@
+"""The file of a sweep's finished points: a header line, then one line of JSON per point."""
+
+import json
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from fp_rates.errors import ComputationError, InputError
+from fp_rates.storage.output import check_writable
+
+Row = dict[str, Any]
+
+_FORMAT, _VERSION = "fp-rates sweep checkpoint", 1
+
+
+@contextmanager
+def open_checkpoint(
+    path: str | os.PathLike[str] | None, identity: str
+) -> Iterator[tuple[dict[str, Row], Callable[[str, Row], Row]]]:
+    """Yield the rows that are already there, by key, and `save(key, row)`, which returns the row."""
+    if path is None:
+        yield {}, lambda key, row: row
+        return
+    path = Path(path)
+    check_writable(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open(path, "a+b", buffering=0) as file:
+        _lock(file, path)
+        rows = _resume(file, path, identity)
+
+        def save(key: str, row: Row) -> Row:
+            try:
+                _append(file, _line({"key": key, "row": row}))
+            except OSError as error:
+                raise ComputationError(
+                    f"Cannot write to {path} ({error.strerror}); make room, and run again to resume."
+                ) from None
+            return row
+
+        yield rows, save
+
+
+def _line(content: dict[str, Any]) -> bytes:
+    return json.dumps(content, allow_nan=False).encode() + b"\n"
+
+
+def _append(file: IO[bytes], content: bytes) -> None:
+    while content:
+        content = content[file.write(content) :]
+
+
+def _lock(file: IO[bytes], path: Path) -> None:
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(
+            f"Another sweep is writing to {path}; wait for it, or choose another file."
+        ) from None
+    except (ImportError, OSError):  # Windows and some network file systems have no such locks.
+        return
+
+
+def _parsed(line: bytes) -> dict[str, Any]:
+    try:
+        content = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def _resume(file: IO[bytes], path: Path, identity: str) -> dict[str, Row]:
+    header = _line({"format": _FORMAT, "format_version": _VERSION, "sweep": identity})
+    file.seek(0)
+    first = file.readline(2 * len(header))
+    if first != header and header.startswith(first):  # New, or torn within its very first line.
+        _append(file, header[len(first) :])
+        return {}
+    found = _parsed(first)
+    if found.get("format") != _FORMAT:
+        raise InputError(f"{path} is not the checkpoint of a sweep; choose another file.")
+    if found.get("format_version") != _VERSION or found.get("sweep") != identity:
+        raise InputError(
+            f"{path} holds another sweep: its network, swept parameters, duration, input, options, seed or "
+            "release differ; delete it, or choose another file."
+        )
+    *lines, torn = file.read().split(b"\n")
+    if torn:
+        file.truncate(file.tell() - len(torn))
+    entries = [_parsed(line) for line in lines if line.strip()]
+    sound = [entry for entry in entries if isinstance(entry.get("row"), dict) and "error" in entry["row"]]
+    if len(sound) < len(entries):
+        damaged = len(entries) - len(sound)
+        warnings.warn(
+            f"{damaged} line(s) of {path} are damaged; their points are computed again.", stacklevel=5
+        )
+    return {str(entry.get("key")): entry["row"] for entry in sound}

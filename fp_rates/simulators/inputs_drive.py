@@ -1,0 +1,82 @@
+"""The sampled external input that every simulator reads."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fp_rates.errors import InputError
+
+Array = NDArray[np.float64]
+
+_JUMP = 0.05  # A change of slope that moves the input by this share of its range within one step.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drive:
+    """The mean (mV/ms) and variance (mV^2/ms) of the external input, each (populations, samples).
+
+    Samples lie `dt` ms apart from t = 0, and the input is linear between them. One sample is a constant.
+    """
+
+    dt: float
+    mu: Array
+    variance: Array
+
+    def __post_init__(self) -> None:
+        if not 0 < self.dt < math.inf:
+            raise InputError(f"The step of an input must be above 0 ms, not {self.dt}.")
+        both = np.broadcast_arrays(np.atleast_2d(self.mu), np.atleast_2d(self.variance))
+        for name, given in zip(("mu", "variance"), both, strict=True):
+            values = np.array(given, dtype=float, order="C")
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+        if not (np.isfinite(self.mu).all() and np.isfinite(self.variance).all() and self.variance.min() > 0):
+            raise InputError("An input needs a finite mean and a finite variance above 0 at every sample.")
+
+    @property
+    def constant(self) -> bool:
+        return self.mu.shape[1] == 1
+
+    @property
+    def duration(self) -> float:
+        """How long the input lasts, in ms."""
+        return math.inf if self.constant else self.dt * (self.mu.shape[1] - 1)
+
+    def at(self, t: Array) -> tuple[Array, Array]:
+        """The mean and the variance at the times `t`, each (populations, times)."""
+        grid = self.dt * np.arange(self.mu.shape[1])
+        mu, variance = ([np.interp(t, grid, row) for row in rows] for rows in (self.mu, self.variance))
+        return np.array(mu), np.array(variance)
+
+    def derivatives(self) -> Array:
+        """(populations, 6, samples): mean, variance, their first and their second time derivatives.
+
+        These are central differences. Read linearly between samples, the first integrates to the height
+        of a jump and the second to the change of slope at a kink, so an integrator whose step is at
+        most `dt` loses neither. The input counts as constant before t = 0.
+        """
+        result = np.zeros((self.mu.shape[0], 6, self.mu.shape[1]))
+        result[:, 0], result[:, 1] = self.mu, self.variance
+        if not self.constant:
+            slopes = np.diff(result[:, :2]) / self.dt
+            result[:, 2:4] = np.gradient(result[:, :2], self.dt, axis=2)
+            result[:, 4:, 1:-1] = np.diff(slopes) / self.dt
+            result[:, 4:, 0] = 2 * slopes[..., 0] / self.dt  # The first sample has half the weight.
+            result[:, 4:, -1] = result[:, 4:, -2]
+        return result
+
+    def first_jump(self) -> float | None:
+        """When the input first changes too abruptly for its derivatives to mean much (ms), if ever."""
+        rows = np.concatenate([self.mu, self.variance])
+        scale = np.ptp(rows, axis=1, keepdims=True) + 1e-9 * np.abs(rows).max(axis=1, keepdims=True)
+        abrupt = (np.abs(np.diff(rows, 2)) > _JUMP * scale).any(axis=0)
+        return self.dt * (int(abrupt.argmax()) + 1) if abrupt.any() else None
+
+    def __repr__(self) -> str:
+        course = "constant" if self.constant else f"{self.duration:g} ms in steps of {self.dt:g} ms"
+        return (
+            f"<Drive, {course}: mean {self.mu.min():.4g} to {self.mu.max():.4g} mV/ms, "
+            f"variance {self.variance.min():.4g} to {self.variance.max():.4g} mV^2/ms>"
+        )
