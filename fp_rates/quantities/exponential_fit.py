@@ -16,7 +16,8 @@ from fp_rates.network.parts import Neuron
 from fp_rates.quantities.grid import membrane_time
 from fp_rates.quantities.membrane import membrane_of
 from fp_rates.quantities.mesh import Resolution
-from fp_rates.quantities.transfer import BLOCK, solve
+from fp_rates.quantities.simd import WIDTH
+from fp_rates.quantities.transfer import solve
 
 Floats, Complexes = NDArray[np.float64], NDArray[np.complex128]
 
@@ -37,7 +38,7 @@ class Path(NamedTuple):
 def _path(slowest: float) -> Path:
     """Out along the diagonal, graded towards 0, then round the arc to i W, graded towards its end."""
     span, diagonal = math.asinh(TOP_FREQUENCY / slowest), np.exp(0.25j * math.pi)
-    x, w = np.polynomial.legendre.leggauss(BLOCK * math.ceil((4 * span + _ON_ARC) / BLOCK) - _ON_ARC - 1)
+    x, w = np.polynomial.legendre.leggauss(WIDTH * math.ceil((5 * span + _ON_ARC) / WIDTH) - _ON_ARC - 1)
     t = span * (x + 1) / 2
     ray, along_ray = slowest * np.sinh(t) * diagonal, slowest * np.cosh(t) * diagonal * w * span / 2
     x, w = np.polynomial.legendre.leggauss(_ON_ARC)

@@ -15,7 +15,15 @@ from fp_rates.progress import hide_progress, progress
 from fp_rates.quantities.exponential_fit import exponential_filters
 from fp_rates.quantities.membrane import membrane_of
 from fp_rates.quantities.response import SLOWEST
-from fp_rates.quantities.splines import ROUGH, Surface, coefficients, seamed_surface, smooth_surface
+from fp_rates.quantities.splines import (
+    ROUGH,
+    STAND_IN,
+    Surface,
+    coefficients,
+    neighbourhood,
+    seamed_surface,
+    smooth_surface,
+)
 from fp_rates.quantities.steady import steady_state
 from fp_rates.quantities.transfer import solve
 
@@ -67,7 +75,7 @@ def _spectral_row(neuron: Neuron, mu: Floats, sigma: float) -> Values:
     return spectral_row(neuron, mu, sigma)
 
 
-_SOLVER = ("collocation", "membrane", "mesh", "response", "steady", "transfer")
+_SOLVER = ("collocation", "membrane", "mesh", "response", "simd", "steady", "transfer")
 STEADY = Group("steady", "steady states", ("log_rate", "V_mean"), _steady_row, _SOLVER)
 EXPONENTIAL = Group(
     "exponential",
@@ -89,15 +97,17 @@ SPECTRAL = Group(
     "spectra",
     ("re_lambda_1", "im_lambda_1", "T", "D", "M_rel", "S_rel", "F_mu_rel", "F_var_rel"),
     _spectral_row,
-    (*_SOLVER, "spectr*"),
+    (*_SOLVER, "spectral_*"),
 )
 CASCADE = (STEADY, EXPONENTIAL, OSCILLATOR)
 GROUP_OF = {name: group for group in (*CASCADE, SPECTRAL) for name in group.quantities}
 
 
-def group_of(name: str) -> Group:
+def group_of(name: str, neuron: Neuron) -> Group:
     if name not in GROUP_OF:
         raise InputError(f"A table has no quantity {name!r}; choose from {', '.join(GROUP_OF)}.")
+    if neuron.T_ref > 0 and name in SPECTRAL.quantities[2:]:
+        raise InputError(f"{name} belongs to spec2, which has no refractory period; set T_ref to 0.")
     return GROUP_OF[name]
 
 
@@ -121,7 +131,7 @@ def compute(group: Group, neuron: Neuron, mu: Floats, sigma: Floats) -> Values:
         finally:
             pool.shutdown(cancel_futures=True)
     values = {name: np.concatenate([row[name] for row in rows]).reshape(len(sigma), -1).T for name in rows[0]}
-    for name in group.quantities:
+    for name in values:
         for i, j in np.argwhere(~np.isfinite(values[name]))[:1]:
             raise ComputationError(
                 f"{name} is not finite at mu = {mu[i]:g} mV/ms and sigma = {sigma[j]:g} mV/sqrt(ms); "
@@ -133,16 +143,23 @@ def compute(group: Group, neuron: Neuron, mu: Floats, sigma: Floats) -> Values:
 def interpolate(name: str, mu: Floats, sigma: Floats, values: Values, *, noise: float = 0.0) -> Surface:
     if name in STEADY.quantities:
         return smooth_surface(mu, sigma, values[name])
-    labels = (values[name] == 0).astype(np.int64)
-    if "branch" in values:
-        labels += 2 * values["branch"].astype(np.int64)
-    return seamed_surface(mu, sigma, values[name], labels, noise=noise)
+    if name in SPECTRAL.quantities:
+        # At a double eigenvalue, branch -1 meets 0: lambda_1 has a corner, and the others pass smoothly.
+        branch = values["branch"]
+        labels = np.minimum(branch, 0) if name.endswith("lambda_1") else np.where(branch == -1, 0, branch)
+    else:
+        labels = values[name] == 0
+    surface = seamed_surface(mu, sigma, values[name], labels, noise=noise)
+    if name in OSCILLATOR.quantities and "stand_in" in values:
+        cells = neighbourhood(values["stand_in"], 2, 0).any(axis=0)
+        surface.seams[cells] = np.maximum(surface.seams[cells], STAND_IN)
+    return surface
 
 
 def build(group: Group, neuron: Neuron, mu: Floats, sigma: Floats) -> dict[str, Surface]:
     """Compute and interpolate. The smooth splines are checked against the solver at every cell's centre."""
     values = compute(group, neuron, mu, sigma)
-    surfaces = {name: interpolate(name, mu, sigma, values) for name in group.quantities}
+    surfaces = {name: interpolate(name, mu, sigma, values) for name in group.quantities if name in values}
     if group is STEADY:
         half_mu, half_sigma = np.diff(mu) / 2, np.diff(sigma) / 2
         with hide_progress():

@@ -8,6 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from fp_rates.compiled import kernel
+from fp_rates.quantities.kernels import leaf
 from fp_rates.quantities.membrane import Membrane, field
 
 MAX_CELLS = 60_000
@@ -23,7 +24,7 @@ class Resolution(NamedTuple):
     coarseness: float = 1.0
 
 
-@kernel
+@leaf
 def _zero_of_drift(m: Membrane, mu: float, negative: float, far: float) -> float:
     """Where the drift turns positive between these two voltages; `far` if it never does."""
     if field(m, mu, far)[1] <= 0:
@@ -37,7 +38,7 @@ def _zero_of_drift(m: Membrane, mu: float, negative: float, far: float) -> float
     return far
 
 
-@kernel
+@leaf
 def _step(m: Membrane, mu: float, D: float, V: float, faded: float, resolution: Resolution) -> float:
     """The width of a cell at V, where the fast solution exp(-Phi / D) has faded by exp(-faded)."""
     _, A, slope, curvature = field(m, mu, V)
@@ -52,7 +53,7 @@ def _step(m: Membrane, mu: float, D: float, V: float, faded: float, resolution: 
         # Far up the spike the drift is a plain exponential, with no zero nearby.
         shape = min(shape, max(3 / m.Delta_T**2, 3 * slope * slope / scale))
     faded = max(faded, 0.0)
-    fast = A / D / (1.8 * coarseness + faded * (0.25 + 0.35 * faded / (faded + 60)))
+    fast = A / D / (1.5 * coarseness + faded * (0.25 + 0.35 * faded / (faded + 60)))
     return 1 / math.sqrt((waves + shape) / coarseness**2 + fast * fast + 1e-12)
 
 

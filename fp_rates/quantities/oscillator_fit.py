@@ -1,7 +1,7 @@
 """tau_dos and omega: the damped oscillator B exp(-t / tau) cos(omega t) that stands for the mean's filter.
 
-Its transform, normalised to 1 at s = 0, is fitted by least squares at two frequencies: where the true filter's
-real part is largest in magnitude, and where its imaginary part is.
+Its transform, normalised to 1 at s = 0, is fitted by least squares at two frequencies: where the true
+filter's real part is largest in magnitude, and where its imaginary part is.
 """
 
 import math
@@ -12,10 +12,18 @@ from numpy.typing import NDArray
 
 from fp_rates.compiled import kernel
 from fp_rates.network.parts import Neuron
-from fp_rates.quantities.exponential_fit import FIT_RESOLUTION, LONGEST_TAU, TOP_FREQUENCY, slowest_frequency
+from fp_rates.quantities.exponential_fit import (
+    FIT_RESOLUTION,
+    LONGEST_TAU,
+    TOP_FREQUENCY,
+    exponential_filters,
+    slowest_frequency,
+)
+from fp_rates.quantities.kernels import leaf
 from fp_rates.quantities.membrane import membrane_of
 from fp_rates.quantities.resonance import find_peaks
-from fp_rates.quantities.transfer import BLOCK, too_many_cells
+from fp_rates.quantities.simd import WIDTH
+from fp_rates.quantities.transfer import too_many_cells
 
 Floats = NDArray[np.float64]
 
@@ -31,7 +39,7 @@ def oscillator_filter(s: Any, tau: Any, omega: Any) -> Any:
 def filter_peaks(neuron: Neuron, mu: Floats, sigma: Floats) -> tuple[Floats, NDArray[np.complex128]]:
     """The two angular frequencies (1/ms) and the filter's values there, indexed [point, part]."""
     lowest = slowest_frequency(neuron) / 2
-    count = BLOCK * math.ceil(3.3 * math.log(TOP_FREQUENCY / lowest) / BLOCK)
+    count = WIDTH * math.ceil(3.3 * math.log(TOP_FREQUENCY / lowest) / WIDTH)
     scan = np.append(0, np.geomspace(lowest, TOP_FREQUENCY, count - 1))
     w, D = np.empty((len(mu), 2)), np.empty((len(mu), 2), dtype=complex)
     failed = find_peaks(membrane_of(neuron), np.array(mu), np.array(sigma), FIT_RESOLUTION, scan, w, D)
@@ -40,14 +48,20 @@ def filter_peaks(neuron: Neuron, mu: Floats, sigma: Floats) -> tuple[Floats, NDA
     return w, D
 
 
-def oscillator_filters(neuron: Neuron, mu: Floats, sigma: Floats) -> dict[str, Floats]:
-    """`tau_dos` (ms) and `omega` (1/ms) at each point."""
+def oscillator_filters(neuron: Neuron, mu: Floats, sigma: Floats) -> dict[str, Any]:
+    """`tau_dos` (ms) and `omega` (1/ms) at each point, and whether the exponential filter is a `stand_in`."""
+    w, D = filter_peaks(neuron, mu, sigma)
     out = np.full((2, len(mu)), np.nan)
-    _fit(*filter_peaks(neuron, mu, sigma), out)
-    return {"tau_dos": out[0], "omega": out[1]}
+    _fit(w, D, out)
+    # An oscillator's real part is positive. Fitted to a resonance in antiphase, it would lose its damping.
+    stand_in = (D[:, 0].real < 0) | (out[0] == LONGEST_TAU)
+    if stand_in.any():
+        tau_mu = exponential_filters(neuron, mu[stand_in], sigma[stand_in])["tau_mu"]
+        out[:, stand_in] = np.maximum(tau_mu, SHORTEST_TAU), np.zeros_like(tau_mu)
+    return {"tau_dos": out[0], "omega": out[1], "stand_in": stand_in}
 
 
-@kernel
+@leaf
 def _misfit(w: Any, D: Any, tau: float, q: float) -> tuple[float, float, float, float, float, float]:
     """The squared error, and the Gauss-Newton gradient and matrix in log(tau) and q = omega^2."""
     error = g0 = g1 = h00 = h01 = h11 = 0.0
@@ -68,7 +82,7 @@ def _misfit(w: Any, D: Any, tau: float, q: float) -> tuple[float, float, float, 
     return error, g0, g1, h00, h01, h11
 
 
-@kernel
+@leaf
 def _descend(w: Any, D: Any, tau: float, q: float) -> tuple[float, float, float]:
     """Levenberg-Marquardt within the bounds. With q as unknown, omega = 0 is met exactly."""
     here, damping = _misfit(w, D, tau, q), 1e-3

@@ -7,21 +7,22 @@ import numpy as np
 
 from fp_rates.compiled import kernel
 from fp_rates.quantities.collocation import cell_polynomials, stationary
+from fp_rates.quantities.kernels import leaf
 from fp_rates.quantities.membrane import Membrane
 from fp_rates.quantities.mesh import MAX_CELLS, Resolution, build_mesh
-from fp_rates.quantities.transfer import BLOCK, WORK_SIZE, sweep
+from fp_rates.quantities.transfer import WORK_SHAPE, sweep
 
-_AROUND_RATE = 2 * BLOCK
-# The two highest peaks of each part are refined, from four frequencies each: one block in all.
+_AROUND_RATE = 32
+# The two highest peaks of each part are refined, from four frequencies each.
 _CANDIDATES = 4
 
 
-@kernel
+@leaf
 def _size(value: complex, part: int) -> float:
     return abs(value.imag if part else value.real)
 
 
-@kernel
+@leaf
 def _highest_two(w: Any, D: Any, part: int, centres: Any, widths: Any) -> None:
     """Place windows on the two highest local maxima of a scan."""
     last = len(w) - 1
@@ -40,7 +41,7 @@ def _highest_two(w: Any, D: Any, part: int, centres: Any, widths: Any) -> None:
         centres[2 * part + rank], widths[2 * part + rank] = (low + high) / 2, (high - low) / 2
 
 
-@kernel
+@leaf
 def _top_of_cubic(a: complex, b: complex, c: complex, d: complex, part: int) -> tuple[float, complex]:
     """The highest place in [-1, 1] of the cubic through values at -1, -1/3, 1/3 and 1, and its value."""
     c2, c3 = 0.5625 * (a + d - b - c), 0.5625 * (d - a - 3 * (c - b))
@@ -58,7 +59,7 @@ def find_peaks(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, scan: A
 
     Returns the index of a point that needs too many cells, or -1.
     """
-    room, work = np.empty(2 * MAX_CELLS), np.empty(WORK_SIZE)
+    room, work = np.empty(2 * MAX_CELLS), np.empty(WORK_SHAPE)
     size = len(scan) + _AROUND_RATE
     s, out = np.empty(size, np.complex128), np.empty((2, size), np.complex128)
     grid, samples = np.empty(size), np.empty(size, np.complex128)
@@ -69,7 +70,7 @@ def find_peaks(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, scan: A
         if len(edges) == 0:
             return point
         state = stationary(m, mu[point], diffusion, edges, well, crest)
-        polynomials = cell_polynomials(diffusion, edges, well, crest, state, 2 + (len(out) == 4))
+        polynomials = cell_polynomials(state.cells, diffusion)
         for k in range(len(scan)):
             s[k] = 1j * scan[k]
         sweep(m.T_ref, polynomials, s[: len(scan)], work, out)
@@ -97,9 +98,9 @@ def find_peaks(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, scan: A
         for part in range(2):
             _highest_two(grid[:count], samples[:count], part, centres, widths)
         for _ in range(3):
-            for k in range(BLOCK):
+            for k in range(4 * _CANDIDATES):
                 s[k] = 1j * (centres[k // 4] + widths[k // 4] * (k % 4 - 1.5) / 1.5)
-            sweep(m.T_ref, polynomials, s[:BLOCK], work, out)
+            sweep(m.T_ref, polynomials, s[: 4 * _CANDIDATES], work, out)
             for k in range(_CANDIDATES):
                 part, four = k // 2, out[0, 4 * k :]
                 x, value = _top_of_cubic(four[0], four[1], four[2], four[3], part)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Floats, Flags = NDArray[np.float64], NDArray[np.bool_]
 
 # What a cell may hold.
-SMOOTH, ROUGH, JUMP = 0, 1, 2
+SMOOTH, ROUGH, STAND_IN, JUMP = range(4)
 FEWEST_KNOTS = 6
 
 # From (f, f', f'') at 0 and at 1 to the coefficients of 1, x, ..., x^5.
@@ -30,7 +30,7 @@ _HERMITE = np.array(
 
 class Surface(NamedTuple):
     jets: Floats
-    seams: NDArray[np.uint8]  # SMOOTH, ROUGH or JUMP for each cell
+    seams: NDArray[np.uint8]  # one of the kinds above for each cell
 
 
 def coefficients(mu: Floats, sigma: Floats, jets: Floats) -> Floats:
@@ -89,7 +89,7 @@ def _seams_between(values: Floats, labels: Any, noise: float) -> NDArray[np.uint
     rough |= labels[1:] != labels[:-1]
     # The steepest square-root onset has an excess of 1.9 times the change of slope.
     jump = rough & visible & (excess > 2.5 * np.abs(after - before))
-    return rough.astype(np.uint8) + jump
+    return np.select([jump, rough], [JUMP, ROUGH], SMOOTH).astype(np.uint8)
 
 
 def _differentiate(knots: Floats, values: Floats, cut: Flags) -> Floats:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fp_rates.errors import ComputationError, InputError
 from fp_rates.network.parts import Neuron
-from fp_rates.quantities.collocation import stationary
+from fp_rates.quantities.collocation import log_density, stationary
 from fp_rates.quantities.membrane import checked_moments, field, membrane_of
 from fp_rates.quantities.mesh import MAX_CELLS, build_mesh
 from fp_rates.quantities.response import SLOWEST
@@ -76,11 +76,11 @@ def density(
     if np.isnan(V).any():
         raise InputError("The voltages at which the density is wanted must be numbers, not NaN.")
     edges = np.unique(np.append(edges, V).clip(mesh[0], m.V_top))
-    log_density = stationary(m, mu, D, edges, well, crest).log_density
+    at_edges = log_density(stationary(m, mu, D, edges, well, crest), D)
     log_p = np.full(V.shape, -np.inf)
     above, below = (m.V_r < V) & (m.V_top > V), (m.V_lb <= V) & (m.V_r >= V)
-    log_p[above] = log_density[np.searchsorted(edges, V[above])]
+    log_p[above] = at_edges[np.searchsorted(edges, V[above])]
     # No flux runs below the reset, so the density there is exp(Phi / D).
     rise = np.array([field(m, mu, v)[0] for v in V[below]]) - field(m, mu, m.V_r)[0]
-    log_p[below] = log_density[np.searchsorted(edges, m.V_r)] + rise / D
+    log_p[below] = at_edges[np.searchsorted(edges, m.V_r)] + rise / D
     return V, np.exp(log_p)

@@ -18,11 +18,16 @@ from fp_rates.network.parts import Neuron
 from fp_rates.quantities import lookup
 from fp_rates.quantities.grid import knots
 from fp_rates.quantities.groups import ASYMPTOTIC, STEADY, Group, build, group_of
-from fp_rates.quantities.splines import JUMP, Surface, coefficients, neighbourhood
+from fp_rates.quantities.splines import JUMP, ROUGH, STAND_IN, Surface, coefficients, neighbourhood
 
 Floats = NDArray[np.float64]
 
 _COMMON_SOURCES = ("groups", "splines")
+_SEAMS = {
+    ROUGH: "is not smooth",
+    STAND_IN: "is the exponential filter's, since no damped oscillator fits,",
+    JUMP: "jumps",
+}
 
 
 class Table:
@@ -88,14 +93,14 @@ class Table:
         )
         if not any_near[i, j]:
             return None
-        jump = own[:, i, j].max() == JUMP
-        which = np.argmax((own if jump else near)[:, i, j])
+        # tau_sigma jumps just where the rate does not depend on sigma, so stability does not jump with it.
+        jumps = [k for k, name in enumerate(names) if own[k, i, j] == JUMP and name != "tau_sigma"]
+        which = jumps[0] if jumps else np.argmax(near[:, i, j])
+        what = _SEAMS[near[which, i, j]]
         if names[which] in STEADY.quantities:
             what = "changes faster than the table resolves"
-        else:
-            what = "jumps" if near[which, i, j] == JUMP else "is not smooth"
         return Seam(
-            f"{names[which]} {what} near mu = {mu:.4g} mV/ms, sigma = {sigma:.4g} mV/sqrt(ms)", bool(jump)
+            f"{names[which]} {what} near mu = {mu:.4g} mV/ms, sigma = {sigma:.4g} mV/sqrt(ms)", bool(jumps)
         )
 
     def outside(self, mu: float, sigma: float) -> str:
@@ -143,7 +148,9 @@ def _table(neuron: Neuron, tau_mu: str) -> Table:
         return cached_arrays(cache_key(group, neuron, mu, sigma), compute)
 
     def surface(name: str) -> Surface:
-        arrays = arrays_of(ASYMPTOTIC if (name, tau_mu) == ("tau_mu", "asymptotic") else group_of(name))
+        arrays = arrays_of(
+            ASYMPTOTIC if (name, tau_mu) == ("tau_mu", "asymptotic") else group_of(name, neuron)
+        )
         return Surface(arrays[f"{name}.jets"], arrays[f"{name}.seams"])
 
     return Table(neuron, mu, sigma, surface, (_table, (neuron, tau_mu)))

@@ -8,8 +8,8 @@ A second solution, with the source phi' = s u - 1, gives int (V - V_s) p_1 as th
 Any multiple of the first may be added to it, so it is kept orthogonal, and nothing cancels at high frequency.
 """
 
-import cmath
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,133 +17,120 @@ from numpy.typing import NDArray
 
 from fp_rates.compiled import kernel
 from fp_rates.errors import ComputationError
-from fp_rates.quantities.collocation import OUTPUTS, POLYNOMIALS, STAGES, cell_polynomials, stationary
+from fp_rates.quantities.collocation import INPUTS, OUTPUTS, STAGES, cell_polynomials, stationary
+from fp_rates.quantities.kernels import leaf
 from fp_rates.quantities.membrane import Membrane
 from fp_rates.quantities.mesh import MAX_CELLS, Resolution, build_mesh
+from fp_rates.quantities.simd import WIDTH, Complex, Rows, total, vectorised
 
-# Frequencies go through in blocks. The work array has rows of a block's real, then imaginary, parts at fixed
-# offsets, which is what lets the compiler use vector instructions.
-BLOCK = 16
-_POWERS = 0
-_VALUES = _POWERS + STAGES
-_RATE = _VALUES + POLYNOMIALS
+# The work array holds complex numbers, indexed [quantity, real or imaginary, frequency]: the powers of s, and
+# the two solutions, each with its three integrals so far.
+_RATE = STAGES
 _VOLTAGE = _RATE + OUTPUTS
-WORK_SIZE = 2 * BLOCK * (_VOLTAGE + OUTPUTS)
+WORK_SHAPE = (_VOLTAGE + OUTPUTS, 2, WIDTH)
 
 
-@kernel(forceinline=True)
-def _get(work: Any, row: int, j: int) -> complex:
-    return complex(work[2 * BLOCK * row + j], work[2 * BLOCK * row + BLOCK + j])
+def _load(work: Rows, first: int, count: int) -> list[Complex]:
+    return [Complex(work[2 * k], work[2 * k + 1]) for k in range(first, first + count)]
 
 
-@kernel(forceinline=True)
-def _put(work: Any, row: int, j: int, value: complex) -> None:
-    work[2 * BLOCK * row + j] = value.real
-    work[2 * BLOCK * row + BLOCK + j] = value.imag
+def _store(work: Rows, first: int, values: list[Complex]) -> None:
+    for k, value in enumerate(values, first):
+        work[2 * k], work[2 * k + 1] = value.real, value.imag
 
 
-@kernel(forceinline=True)
-def _output(work: Any, output: int, j: int, phi: complex, u: complex) -> complex:
-    return _get(work, _VALUES + 1 + output, j) * phi + _get(work, _VALUES + 1 + OUTPUTS + output, j) * u
+def _cross(work: Rows, polynomials: Rows, *, voltage: bool) -> None:
+    """Carry the solutions across one cell."""
+    powers = _load(work, 0, STAGES)
+
+    def polynomial(given: int, output: int) -> Complex:
+        constant, *rest = (polynomials.number(k * INPUTS + given, output) for k in range(STAGES + 1))
+        value = total(power * coefficient for power, coefficient in zip(powers, rest, strict=True))
+        return Complex(value.real + constant, value.imag)
+
+    matrix = [(polynomial(0, output), polynomial(1, output)) for output in range(OUTPUTS)]
+    denominator = polynomial(0, OUTPUTS)
+
+    def numerators(state: list[Complex]) -> list[Complex]:
+        new = [by_phi * state[0] + by_u * state[1] for by_phi, by_u in matrix]
+        return new[:2] + [new[k] + denominator * state[k] for k in range(2, OUTPUTS)]
+
+    # The first solution's scale is free, so it needs no division by the denominator.
+    first = numerators(_load(work, _RATE, OUTPUTS))
+    scale = total(value.norm() for value in first).sqrt().reciprocal()
+    first = [value * scale for value in first]
+    _store(work, _RATE, first)
+    if voltage:
+        inverse = denominator.conjugate() * denominator.norm().reciprocal()
+        second = numerators(_load(work, _VOLTAGE, OUTPUTS))
+        second = [(value + polynomial(2, output)) * inverse for output, value in enumerate(second)]
+        overlap = total(b * a.conjugate() for a, b in zip(first, second, strict=True))
+        _store(work, _VOLTAGE, [b - overlap * a for a, b in zip(first, second, strict=True)])
 
 
-@kernel
-def _advance_rate(work: Any) -> None:
-    """Cross one cell. The solution's scale is free, so it is multiplied by the denominator and normalised."""
-    for j in range(BLOCK):
-        phi, u, denominator = _get(work, _RATE, j), _get(work, _RATE + 1, j), _get(work, _VALUES, j)
-        norm = 0.0
-        for output in range(OUTPUTS):
-            value = _output(work, output, j, phi, u)
-            if output >= 2:
-                value += denominator * _get(work, _RATE + output, j)
-            _put(work, _RATE + output, j, value)
-            norm += value.real * value.real + value.imag * value.imag
-        norm = 1 / math.sqrt(norm)
-        for output in range(OUTPUTS):
-            value = _get(work, _RATE + output, j)
-            _put(work, _RATE + output, j, complex(value.real * norm, value.imag * norm))
+_cross_rate = vectorised(partial(_cross, voltage=False))
+_cross_both = vectorised(partial(_cross, voltage=True))
 
 
-@kernel
-def _advance_voltage(work: Any) -> None:
-    for j in range(BLOCK):
-        phi, u, denominator = _get(work, _VOLTAGE, j), _get(work, _VOLTAGE + 1, j), _get(work, _VALUES, j)
-        size = 1 / (denominator.real * denominator.real + denominator.imag * denominator.imag)
-        inverse = complex(denominator.real * size, -denominator.imag * size)
-        overlap = 0j
-        for output in range(OUTPUTS):
-            source = _get(work, _VALUES + 1 + 2 * OUTPUTS + output, j)
-            value = (_output(work, output, j, phi, u) + source) * inverse
-            if output >= 2:
-                value += _get(work, _VOLTAGE + output, j)
-            _put(work, _VOLTAGE + output, j, value)
-            overlap += value * _get(work, _RATE + output, j).conjugate()
-        for output in range(OUTPUTS):
-            value = _get(work, _VOLTAGE + output, j) - overlap * _get(work, _RATE + output, j)
-            _put(work, _VOLTAGE + output, j, value)
+@leaf
+def _get(work: Any, k: int, j: int) -> complex:
+    return complex(work[k, 0, j], work[k, 1, j])
 
 
-@kernel
+@leaf
+def _ratio(a: complex, b: complex) -> complex:
+    """a / b. Numba's own division raises at a pole."""
+    scale = 1 / (abs(b.real) + abs(b.imag))
+    x, y = b.real * scale, b.imag * scale
+    scale /= x * x + y * y
+    return a * complex(x * scale, -y * scale)
+
+
+@leaf
 def _refractory(x: complex) -> tuple[complex, complex, complex]:
     """exp(-x), and the integrals of exp(-x t) and of t exp(-x t) over 0 < t < 1."""
     if x == 0:
         return 1 + 0j, 1 + 0j, 0.5 + 0j
-    delayed = cmath.exp(-x)
+    delayed = math.exp(-x.real) * complex(math.cos(x.imag), -math.sin(x.imag))
     if x.real * x.real + x.imag * x.imag > 0.01:
-        flat = (1 - delayed) / x
-        return delayed, flat, (flat - delayed) / x
+        flat = _ratio(1 - delayed, x)
+        return delayed, flat, _ratio(flat - delayed, x)
     flat, ramp, term = 0j, 0j, 1 + 0j
     for k in range(1, 11):
         flat, ramp, term = flat + term * (1 / k), ramp + term * (1 / (k + 1)), term * x * (-1 / k)
     return delayed, flat, ramp
 
 
-@kernel
+@leaf
 def sweep(T_ref: float, polynomials: Any, s: Any, work: Any, out: Any) -> None:
     """Fill out[:, k] with r_1 / r per mean and variance at s[k], and with four rows int (V - V_top) p_1."""
     voltage = len(out) == 4
-    for start in range(0, len(s), BLOCK):
-        for j in range(BLOCK):
+    for start in range(0, len(s), WIDTH):
+        for j in range(WIDTH):
             power = 1 + 0j
-            for k in range(STAGES):
-                power *= s[min(start + j, len(s) - 1)]
-                _put(work, _POWERS + k, j, power)
-            for row in range(2 * OUTPUTS):
-                _put(work, _RATE + row, j, 1 + 0j if row == 0 else 0j)
+            for k in range(len(work)):
+                power = power * s[min(start + j, len(s) - 1)] if k < _RATE else 0j + (k == _RATE)
+                work[k, 0, j], work[k, 1, j] = power.real, power.imag
         for c in range(len(polynomials)):
-            for p in range(POLYNOMIALS if voltage else POLYNOMIALS - OUTPUTS):
-                a = polynomials[c, p]
-                a0, a1, a2, a3, a4, a5, a6 = a[0], a[1], a[2], a[3], a[4], a[5], a[6]
-                row = 2 * BLOCK * (_VALUES + p)
-                for j in range(2 * BLOCK):
-                    work[row + j] = (
-                        (a0 if j < BLOCK else 0.0)
-                        + a1 * work[j]
-                        + a2 * work[2 * BLOCK + j]
-                        + a3 * work[4 * BLOCK + j]
-                        + a4 * work[6 * BLOCK + j]
-                        + a5 * work[8 * BLOCK + j]
-                        + a6 * work[10 * BLOCK + j]
-                    )
-            _advance_rate(work)
             if voltage:
-                _advance_voltage(work)
-        for j in range(min(BLOCK, len(s) - start)):
+                _cross_both(work, polynomials[c])
+            else:
+                _cross_rate(work, polynomials[c])
+        for j in range(min(WIDTH, len(s) - start)):
             delayed, flat, _ = _refractory(s[start + j] * T_ref)
-            left = delayed * _get(work, _RATE + 4, j) + T_ref * flat * _get(work, _RATE, j)
-            for moment in range(2):
-                rate = _get(work, _RATE + 2 + moment, j) / left if left != 0 else complex(math.inf)
-                out[moment, start + j] = rate
-                if voltage:
-                    back = delayed * _get(work, _VOLTAGE + 4, j) + T_ref * flat * _get(work, _VOLTAGE, j)
-                    out[2 + moment, start + j] = _get(work, _VOLTAGE + 2 + moment, j) - rate * back
+            for row in range(len(out)):
+                k = _RATE + OUTPUTS * (row // 2)
+                left = delayed * _get(work, k + 4, j) + T_ref * flat * _get(work, k, j)
+                right = _get(work, k + 2 + row % 2, j)
+                out[row, start + j] = (
+                    _ratio(right, left) if row < 2 else right - out[row - 2, start + j] * left
+                )
 
 
 @kernel
 def _solve(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, s: Any, steady: Any, out: Any) -> int:
     """Returns the index of a point that needs too many cells, or -1."""
-    room, work = np.empty(2 * MAX_CELLS), np.empty(WORK_SIZE)
+    room, work = np.empty(2 * MAX_CELLS), np.empty(WORK_SHAPE)
     for point in range(len(mu)):
         D = sigma[point] * sigma[point] / 2
         edges, well, crest = build_mesh(m, mu[point], D, resolution, room)
@@ -156,7 +143,7 @@ def _solve(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, s: Any, ste
         if len(s) == 0:
             continue
         voltage = out.shape[1] == 4
-        sweep(m.T_ref, cell_polynomials(D, edges, well, crest, state, 2 + voltage), s, work, out[point])
+        sweep(m.T_ref, cell_polynomials(state.cells, D), s, work, out[point])
         for k in range(len(s) if voltage else 0):
             _, flat, ramp = _refractory(s[k] * m.T_ref)
             for moment in range(2):

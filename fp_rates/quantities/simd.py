@@ -1,0 +1,154 @@
+"""Arithmetic on eight numbers at once, for the innermost steps of the solver.
+
+Numba does not find vector instructions for small matrices, and is slow to compile their unrolled loops. A
+function marked `@vectorised` runs once, at compile time, and its arithmetic on `Vector`s emits the machine
+code. LLVM splits the vectors to fit any processor.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+@dataclass(frozen=True)
+class Vector:
+    """The other operand may be a number, or a list of numbers that is padded with zeros."""
+
+    builder: Any
+    value: Any
+
+    def like(self, other: Any) -> "Vector":
+        if isinstance(other, Vector):
+            return other
+        lanes = [other] * WIDTH if isinstance(other, int | float) else [*other, *[0] * (WIDTH - len(other))]
+        return Vector(self.builder, _VECTOR([float(x) for x in lanes]))
+
+    def _apply(self, operation: Any, other: Any) -> "Vector":
+        return Vector(self.builder, operation(self.value, self.like(other).value, flags=("contract",)))
+
+    def __add__(self, other: Any) -> "Vector":
+        return self._apply(self.builder.fadd, other)
+
+    def __sub__(self, other: Any) -> "Vector":
+        return self._apply(self.builder.fsub, other)
+
+    def __mul__(self, other: Any) -> "Vector":
+        return self._apply(self.builder.fmul, other)
+
+    def reciprocal(self) -> "Vector":
+        return self.like(1)._apply(self.builder.fdiv, self)
+
+    def sqrt(self) -> "Vector":
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        root = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.sqrt.v{WIDTH}f64")
+        return Vector(self.builder, self.builder.call(root, [self.value]))
+
+    def _shuffled(self, other: Any, lanes: list[int]) -> "Vector":
+        order = ir.VectorType(_INDEX, WIDTH)(lanes)
+        return Vector(self.builder, self.builder.shuffle_vector(self.value, self.like(other).value, order))
+
+    def __getitem__(self, lane: int) -> "Vector":
+        """One lane's number in every lane."""
+        return self._shuffled(self, [lane] * WIDTH)
+
+    def replace(self, lane: int, other: Any) -> "Vector":
+        return self._shuffled(other, [k + WIDTH * (k == lane) for k in range(WIDTH)])
+
+    def sum(self) -> "Vector":
+        """The sum of the lanes in every lane."""
+        total = self
+        for distance in (4, 2, 1):
+            total += total._shuffled(total, [k ^ distance for k in range(WIDTH)])
+        return total
+
+
+@dataclass(frozen=True)
+class Complex:
+    real: Vector
+    imag: Vector
+
+    def __add__(self, other: "Complex") -> "Complex":
+        return Complex(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: "Complex") -> "Complex":
+        return Complex(self.real - other.real, self.imag - other.imag)
+
+    def __mul__(self, other: "Complex | Vector") -> "Complex":
+        a, b = self.real, self.imag
+        if isinstance(other, Vector):
+            return Complex(a * other, b * other)
+        return Complex(a * other.real - b * other.imag, a * other.imag + b * other.real)
+
+    def conjugate(self) -> "Complex":
+        return Complex(self.real, self.imag * -1)
+
+    def norm(self) -> Vector:
+        """The squared magnitude."""
+        return self.real * self.real + self.imag * self.imag
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A contiguous array of floats, as rows of one vector each."""
+
+    builder: Any
+    data: Any
+
+    def _row(self, row: int) -> Any:
+        return self.builder.bitcast(self.builder.gep(self.data, [_INDEX(row * WIDTH)]), _VECTOR.as_pointer())
+
+    def __getitem__(self, row: int) -> Vector:
+        return Vector(self.builder, self.builder.load(self._row(row), align=8))
+
+    def __setitem__(self, row: int, vector: Vector) -> None:
+        self.builder.store(vector.value, self._row(row), align=8)
+
+    def number(self, row: int, lane: int) -> Vector:
+        """One entry in every lane."""
+        address = self.builder.gep(self.data, [_INDEX(row * WIDTH + lane)])
+        return _spread(self.builder, self.builder.load(address))
+
+
+def _spread(builder: Any, number: Any) -> Vector:
+    return Vector(builder, builder.insert_element(_VECTOR(None), number, _INDEX(0)))[0]
+
+
+def total(terms: Any) -> Any:
+    return reduce(add, terms)
+
+
+def times(columns: Sequence[Any], vector: Vector) -> Vector:
+    """The matrix with these columns times the vector."""
+    return total(vector[j] * column for j, column in enumerate(columns))
+
+
+def vectorised(function: Callable[..., None]) -> Any:
+    """Make a function callable from kernels. Arrays arrive as `Rows`, numbers as `Vector`s of equal lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        arguments: list[Rows | Vector] = []
+        for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True):
+            if isinstance(kind, types.Array):
+                arguments.append(Rows(builder, context.make_array(kind)(context, builder, value).data))
+            else:
+                arguments.append(_spread(builder, context.cast(builder, value, kind, types.float64)))
+        function(*arguments)
+        return context.get_dummy_value()
+
+    def declare(context: Any, *kinds: Any) -> Any:
+        if any(isinstance(k, types.Array) and (k.layout, k.dtype) != ("C", types.float64) for k in kinds):
+            return None
+        return types.void(types.StarArgTuple.from_types(kinds)), generate
+
+    return intrinsic(declare)
