@@ -55,8 +55,9 @@ def partition(borders: Sequence[Floats], name_at: Callable[[Floats], str]) -> Pa
     free = np.ones((_PIXELS, _PIXELS), bool)
     free[tuple((on_borders * _PIXELS).astype(int).clip(0, _PIXELS - 1).T)] = False
     depth = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1]
+    beside = ndimage.binary_dilation(~free, iterations=4)
     components, count = ndimage.label(free)
-    parts = [_Part(components == number, depth, name_at) for number in range(1, count + 1)]
+    parts = [_Part(components == number, depth, beside, name_at) for number in range(1, count + 1)]
     parts = [part for part in parts if part.probes]
     for _ in range(_EXTRA_PROBES):
         widest = max(parts, key=lambda part: part.gap)
@@ -80,7 +81,7 @@ def partition(borders: Sequence[Floats], name_at: Callable[[Floats], str]) -> Pa
 class _Part:
     """Pixels that no border separates. Each takes the name of the nearest probe."""
 
-    def __init__(self, mask: Any, depth: Floats, name_at: Callable[[Floats], str]) -> None:
+    def __init__(self, mask: Any, depth: Floats, beside: Any, name_at: Callable[[Floats], str]) -> None:
         self.pixels, self.name_at = np.argwhere(mask), name_at
         self.probes: list[int] = []
         self.names: list[str] = []
@@ -98,11 +99,16 @@ class _Part:
         )
         self.adjacent = pairs[:, (pairs >= 0).all(axis=0)]
         self.probe(int(np.argmax(depths)))
-        # The farthest points lie in the corners, where a missing border shows first.
-        for _ in range(2 + round(_PROBES_PER_SQUARE * mask.mean())):
-            farthest = int(np.argmax(self.distance * self.allowed))
-            if self.distance[farthest] > 4 * _FINEST:
-                self.probe(farthest)
+        # A missing border shows first in a corner, or cuts off a thin strip along a given one.
+        self._spread(self.allowed, 2 + round(_PROBES_PER_SQUARE * mask.mean()), 4 * _FINEST)
+        self._spread(self.allowed & beside[mask], _PROBES_PER_SQUARE, _PIXELS / 6)
+
+    def _spread(self, among: Any, count: int, spacing: float) -> None:
+        """Probe, again and again, the pixel that is farthest from all probes."""
+        for _ in range(count):
+            distances = self.distance * among
+            if distances.max() > spacing:
+                self.probe(int(np.argmax(distances)))
 
     @property
     def uniform(self) -> bool:

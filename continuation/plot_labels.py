@@ -1,5 +1,6 @@
 """Place the labels of points so that they cover no curve, no marker, no legend and no other label."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from continuation.partition import sample_polyline
 from continuation.system import Floats
 
-_RADII = (7, 13, 22, 34, 50, 70, 95)  # In points.
+_RADII = (5, 12, 22, 34, 50, 70, 95)  # In points.
 _LEADER_FROM = 20
 _ANGLES = np.radians([135, 315, 45, 225, 90, 270, 180, 0, 112, 292, 68, 248, 158, 338, 22, 202])
 _MARGIN = 2.0
@@ -19,42 +20,40 @@ class Label(NamedTuple):
     y: float
     text: str
     color: str = "black"
-    #: Written over its place, as a region's name is, and left out if it does not fit there.
-    centred: bool = False
+    #: A region's name has one. It is written over its place, and left out if it does not fit there.
+    background: str | None = None
 
 
 def place_labels(ax: Any, labels: Sequence[Label]) -> None:
     """Call this last, once the limits and the legend are set."""
     if not labels:
         return
-    renderer = ax.figure.canvas.get_renderer() if hasattr(ax.figure.canvas, "get_renderer") else None
-    if locator := ax.get_axes_locator():
-        ax.apply_aspect(locator(ax, renderer))
     ax.autoscale_view()
     per_point = ax.figure.dpi / 72
     frame = ax.bbox.extents / per_point
     ink = _ink(ax, frame, per_point)
-    boxes = [legend.get_window_extent(renderer).extents / per_point] if (legend := ax.get_legend()) else []
+    boxes = [legend.get_window_extent().extents / per_point] if (legend := ax.get_legend()) else []
     for label in labels:
         text = ax.annotate(
-            label.text,
+            re.sub(r"(?<![\w])-(?=\d)", "\N{MINUS SIGN}", label.text),
             (label.x, label.y),
             (0, 0),
             textcoords="offset points",
             ha="center",
             va="center",
             color=label.color,
-            fontsize="medium" if label.centred else "small",
-            fontstyle="italic" if label.centred else "normal",
+            fontsize="medium" if label.background else "small",
+            fontstyle="italic" if label.background else "normal",
+            bbox={"fc": label.background, "lw": 0, "pad": 1.5} if label.background else None,
             annotation_clip=False,
             zorder=6,
         )
-        half = text.get_window_extent(renderer).size / per_point / 2 + _MARGIN
+        half = text.get_window_extent().size / per_point / 2 + _MARGIN
         anchor = ax.transData.transform((label.x, label.y)) / per_point
-        places = _over(anchor, half) if label.centred else _around(anchor, half)
+        places = _over(anchor, half) if label.background else _around(anchor, half)
         costs = [_cost(centre, half, anchor, gap, frame, ink, boxes) for centre, gap in places]
         centre, gap = places[int(np.argmin(costs))]
-        if label.centred and min(costs) > 1:
+        if label.background and min(costs) > 1:
             text.remove()
             continue
         text.xyann = tuple(centre - anchor)
@@ -104,5 +103,5 @@ def _cost(
     leader = np.linspace(anchor, np.clip(anchor, low, high), 12)
     for box in boxes:
         cost += 500.0 * bool(np.all(low < box[2:]) and np.all(high > box[:2]))
-        cost += 15.0 * bool(((leader > box[:2]) & (leader < box[2:])).all(axis=1).any())
+        cost += 90.0 * bool(((leader > box[:2]) & (leader < box[2:])).all(axis=1).any())
     return float(cost)

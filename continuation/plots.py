@@ -68,6 +68,7 @@ def add_panels(ax: Any, sizes: Sequence[float]) -> list[Any]:
     panels = [divider.append_axes("bottom", f"{size:.0%}", pad=0.1, sharex=ax) for size in sizes]
     for upper in [ax, *panels][:-1]:
         upper.tick_params(labelbottom=False)
+    ax.apply_aspect(ax.get_axes_locator()(ax, None))  # Shrink it now: legend and labels measure it.
     return panels
 
 
@@ -75,6 +76,7 @@ def add_legend(ax: Any, *, beside: bool = False) -> None:
     """One entry for each distinct label. Its place is fixed here, so that labels can keep clear of it."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
+    entries = {label: entries[label] for label in sorted(entries, key=lambda x: not x.startswith("stable"))}
     if not entries:
         return
     options = {
@@ -86,8 +88,8 @@ def add_legend(ax: Any, *, beside: bool = False) -> None:
     if beside:
         ax.legend(**options, loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0, frameon=False)
         return
-    box = ax.legend(**options, loc="best").get_window_extent().transformed(ax.transAxes.inverted())
-    ax.legend(**options, loc=(box.x0, box.y0), edgecolor="0.85", framealpha=0.9)
+    legend = ax.legend(**options, loc="best", edgecolor="0.85", framealpha=0.9)
+    legend.set_loc(tuple(ax.transAxes.inverted().transform(legend.get_window_extent().min)))
 
 
 def _runs(codes: Any) -> Iterable[tuple[Any, slice]]:
@@ -117,7 +119,7 @@ def draw_branch(
     codes = np.where(on_boundary[:-1], stable[1:], stable[:-1]).astype(int)
     if trusted is not None:
         codes[~(trusted[1:] & trusted[:-1])] = 2
-    style = {"color": "black", "linewidth": 1.6} | style
+    style = {"color": "black", "linewidth": 1.8} | style
     for code, part in _runs(codes):
         word, dashes = (("unstable", DASHED), ("stable", "-"), ("untrusted", (0, (1, 2))))[code]
         ax.plot(
@@ -162,7 +164,7 @@ def draw_regions(
             PathPatch(path, fc=color, ec="#00000030", lw=0, hatch=hatch, label=region.name, zorder=0)
         )
         text = region.name.replace(" or ", "\nor ").replace(" the ", "\nthe ")
-        labels.append(Label(*region.centre, text, "0.2", centred=True))
+        labels.append(Label(*region.centre, text, "0.2", background=color))
     return labels
 
 

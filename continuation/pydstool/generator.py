@@ -60,7 +60,7 @@ def to_generator(
     outputs = dict(outputs or {})
 
     dst = import_pydstool()
-    from continuation.pydstool.vode import Equations, SystemGenerator
+    from continuation.pydstool.system_generator import Equations, SystemGenerator
 
     n, m = len(x0), len(p)
     # Parameters choose first, so that they keep their names in a clash.

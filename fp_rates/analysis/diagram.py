@@ -8,8 +8,7 @@ from fp_rates.analysis.diagram_overlay import DiagramOverlay, overlay
 from fp_rates.analysis.diagram_result import Diagram
 from fp_rates.analysis.equilibrium_branches import to_branches
 from fp_rates.analysis.exact import add_exact
-from fp_rates.analysis.ranges import checked_ranges, describe_range
-from fp_rates.errors import ComputationError
+from fp_rates.analysis.ranges import checked_ranges, explaining_runaway
 
 __all__ = ["Diagram", "DiagramOverlay", "diagram", "overlay"]
 
@@ -35,12 +34,8 @@ def diagram(
 
         require_cycles(model)
     system = model.system(param, bounds=[bounds])
-    found = find_branches(system, param, bounds, engine=engine)
-    if not found.branches:
-        raise ComputationError(
-            f"The network has no equilibrium for {param} from {describe_range(param, bounds)}, because its "
-            "excitation runs away; lower J or K, add a refractory period T_ref, or try another range."
-        )
+    with explaining_runaway(system, {param: bounds}):
+        found = find_branches(system, param, bounds, engine=engine)
     branches: list[Any]
     points: list[Any]
     branches, points = to_branches(system, found)

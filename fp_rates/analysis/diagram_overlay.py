@@ -71,7 +71,10 @@ class DiagramOverlay(Result):
 def _difference(error: float | None, exact: float | None) -> str:
     if error is None:
         return ""
-    return f"{error:+.2g} ({error / abs(exact):+.1%})" if exact else f"{error:+.2g}"
+    if not exact:
+        return f"{error:+.2g}"
+    share = error / abs(exact)
+    return f"{error:+.2g} ({share:+.{1 if abs(share) > 0.005 else 2}%})"
 
 
 def overlay(diagrams: Iterable[Diagram]) -> DiagramOverlay:

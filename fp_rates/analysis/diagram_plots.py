@@ -20,8 +20,7 @@ MODEL_STYLES = {
     "spec1": ("#1f63a8", "^"),
     "spec2": ("#2f9e77", "v"),
 }
-_POPULATION_COLORS = ("black", "#4f9bd9", "#7a3c8c", "#8cc269")
-_CYCLE_COLORS = (plots.CYCLE_COLOR, "#e8a33d", "#d65fa0", "#8a7a2e")
+_POPULATION_COLORS = ("#8f2d10", "#5aa5e0", "black", "#a3cf7f")
 # A branch that runs away would press all the rest into the bottom of a linear axis.
 _RUNAWAY_HZ, _LINEAR_UP_TO_HZ = 500.0, 10.0
 
@@ -63,20 +62,22 @@ def shown_rates(rates_hz: Floats) -> Floats:
     )
 
 
-def _names(diagram: Diagram) -> tuple[str, ...]:
-    names = diagram.network.population_names
-    return names if 1 < len(names) <= len(_POPULATION_COLORS) else ("",)
+def _colors(diagram: Diagram, alone: str) -> tuple[str, ...]:
+    """One for each rate that is shown."""
+    count = len(diagram.network.populations)
+    return _POPULATION_COLORS[:count] if 1 < count <= len(_POPULATION_COLORS) else (alone,)
 
 
 def _equilibria(ax: Any, diagram: Diagram, several: bool) -> None:
     special = [point.value for point in diagram.points]
     name = f"({diagram.model})" if several else "equilibrium" if diagram.branches_of("cycle") else ""
+    colors = _colors(diagram, "black")
     for branch in diagram.branches_of("equilibrium"):
         for index, rate in enumerate(shown_rates(branch.rate_hz).T):
-            style: dict[str, Any] = {"name": name, "legend": index == 0, "color": _POPULATION_COLORS[index]}
+            style: dict[str, Any] = {"name": name, "legend": index == 0, "color": colors[index]}
             plots.draw_branch(ax, branch.value, rate, branch.stable, special=special, **style)
-    for population, color in zip(_names(diagram), _POPULATION_COLORS, strict=False):
-        if population:
+    if len(colors) > 1:
+        for population, color in zip(diagram.network.population_names, colors, strict=True):
             ax.plot([], [], color=color, linewidth=4, label=f"population {population}")
 
 
@@ -84,19 +85,19 @@ def _cycles(ax: Any, below: Any, diagram: Diagram, several: bool) -> None:
     """The lowest and highest rate of each cycle, and its frequency in the panel below."""
     special = [point.value for point in diagram.points]
     for branch in diagram.branches_of("cycle"):
-        style: dict[str, Any] = {"special": special, "trusted": branch.trusted, "linewidth": 1.3}
+        style: dict[str, Any] = {"special": special, "trusted": branch.trusted, "linewidth": 1.0}
         lows, highs = shown_rates(branch.min_rate_hz).T, shown_rates(branch.max_rate_hz).T
-        for index, population in enumerate(_names(diagram)):
-            color = MODEL_STYLES[diagram.model][0] if several else _CYCLE_COLORS[index]
-            owner = diagram.model if several else population or "min and max"
+        name = f"cycle, {diagram.model if several else 'min and max'}"
+        for index, own_color in enumerate(_colors(diagram, plots.CYCLE_COLOR)):
+            color = MODEL_STYLES[diagram.model][0] if several else own_color
             for rate in (lows[index], highs[index]):
                 plots.draw_branch(
-                    ax, branch.value, rate, branch.stable, name=f"cycle, {owner}", color=color, **style
+                    ax, branch.value, rate, branch.stable, name=name, legend=not index, color=color, **style
                 )
             if not several:
                 both = branch.stable | np.isin(branch.value, special)
                 ax.fill_between(branch.value, lows[index], highs[index], both, color=color, alpha=0.1, lw=0)
-        color = MODEL_STYLES[diagram.model][0] if several else plots.CYCLE_COLOR
+        color = MODEL_STYLES[diagram.model][0] if several else _colors(diagram, plots.CYCLE_COLOR)[0]
         plots.draw_branch(below, branch.value, branch.frequency_hz, branch.stable, color=color, **style)
     for point in diagram.points:
         if below is not None and point.frequency_hz is not None:
@@ -122,13 +123,13 @@ def _points(ax: Any, diagram: Diagram) -> list[Label]:
         text = f"{plots.POINTS[point.kind][1]} {diagram.text(point.value)}"
         if point.kind == "hopf":
             text += f"\n{frequency_text(point.frequency_hz)}"
+        labels.append(Label(*_mark(ax, point), text))
         exact = getattr(point, "exact", None)
         if exact and diagram.bounds[0] <= exact.value <= diagram.bounds[1]:
             style = {"color": "white", "markeredgecolor": "0.3", "zorder": 4, "label": "exact Hopf (FP)"}
             where = _mark(ax, exact, **style)
             exact_text = f"FP {diagram.text(exact.value)}\n{frequency_text(exact.frequency_hz)}"
             labels.append(Label(*where, exact_text, "0.35"))
-        labels.append(Label(*_mark(ax, point), text))
     return labels
 
 
@@ -171,7 +172,13 @@ def _stability_rows(ax: Any, diagrams: Sequence[Diagram]) -> None:
         if not crowded:
             side = 1 if value < low + 0.88 * (high - low) else -1
             options = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "va": "bottom"}
-            ax.annotate(text, (value, row), (5 * side, 1.5), fontsize="x-small", **options)
+            ax.annotate(
+                text.replace("-", "\N{MINUS SIGN}"),
+                (value, row),
+                (5 * side, 1.5),
+                fontsize="x-small",
+                **options,
+            )
     ax.set_yticks(range(len(diagrams)), [diagram.model for diagram in diagrams], fontsize="small")
     ax.set_ylim(len(diagrams) - 0.5, -0.85)
     ax.tick_params(axis="y", length=0)

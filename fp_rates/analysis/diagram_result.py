@@ -138,8 +138,14 @@ class Diagram(Result):
         lines = [f"{self.model}: {self.param} from {span} (engine: {self.engine})"]
         header = ("point", heading(self.param), "rate (Hz)", "frequency", "Lyapunov", "exact (FP)")
         lines += tables.aligned(header, [self._row(point) for point in self.points]) or ["  No bifurcation."]
-        lines += [self._describe(branch) for branch in self.branches]
-        notes = [*self.notes, *(note for branch in self.branches for note in branch.notes)]
+        notes = list(self.notes)
+        for branch in self.branches:
+            stretch, details = tables.stretch_text([self.text(branch.value[i]) for i in (0, -1)], branch.ends)
+            stable = ("unstable", "partly stable", "all stable")[
+                int(branch.stable.any()) + int(branch.stable.all())
+            ]
+            lines.append(f"{'Cycles' if branch.kind == 'cycle' else 'Equilibria'}, {stable}, {stretch}")
+            notes += [*details, *branch.notes]
         for point in self.points:
             notes += [f"{POINTS[point.kind][0]} at {self.text(point.value)}: {note}" for note in point.notes]
         return "\n".join(lines + tables.note_lines(notes))
@@ -162,13 +168,6 @@ class Diagram(Result):
             if exact
             else getattr(point, "exact_status", ""),
         )
-
-    def _describe(self, branch: Any) -> str:
-        stable = (
-            "all stable" if branch.stable.all() else "partly stable" if branch.stable.any() else "unstable"
-        )
-        first, last = (f"{self.text(branch.value[i])} ({branch.ends[i]})" for i in (0, -1))
-        return f"{'Cycles' if branch.kind == 'cycle' else 'Equilibria'}, {stable}, from {first} to {last}"
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the rate along the branches, and return its axes. Cycles add a frequency panel below."""

@@ -10,7 +10,7 @@ from fp_rates.analysis.equilibrium_branches import hertz, rates_hz
 from fp_rates.analysis.map_overlay import MapOverlay, overlay
 from fp_rates.analysis.map_regimes import network_regimes
 from fp_rates.analysis.map_result import Map, MapCurve, MapPoint
-from fp_rates.analysis.ranges import checked_ranges
+from fp_rates.analysis.ranges import checked_ranges, explaining_runaway
 from fp_rates.errors import InputError
 
 __all__ = ["Map", "MapOverlay", "overlay", "parameter_map"]
@@ -35,7 +35,8 @@ def parameter_map(
         require_cycles(model)
     first, second = ranges
     system = model.system(first, second, bounds=list(ranges.values()))
-    found = find_curves(system, ranges, engine=engine)
+    with explaining_runaway(system, ranges):
+        found = find_curves(system, ranges, engine=engine)
     if cycles:
         found = replace(found, curves=(*found.curves, *cycle_fold_curves(system, found)))
     regimes, notes = network_regimes(system, found)

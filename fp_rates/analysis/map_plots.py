@@ -6,12 +6,12 @@ from typing import Any
 from continuation import plots
 from continuation.plot_labels import place_labels
 from fp_rates.analysis.diagram_plots import MODEL_STYLES
-from fp_rates.analysis.map_regimes import MAY_RUN_AWAY, NAMES
+from fp_rates.analysis.map_regimes import MAY_IGNITE, MAY_RUN_AWAY, NAMES
 from fp_rates.analysis.map_result import Map
 from fp_rates.network.parameters import label
 
 _SHADES = {NAMES.get(name, name): shade for name, shade in plots.SHADES.items()}
-_SHADES[MAY_RUN_AWAY] = ("#eeb27c", "//")
+_SHADES |= {MAY_IGNITE: ("#f5f7f9", "/"), MAY_RUN_AWAY: ("#eeb27c", "//")}
 
 
 def plot_maps(maps: Sequence[Map], ax: Any) -> Any:

@@ -7,9 +7,10 @@ import numpy as np
 from continuation import regimes, results
 from continuation.partition import Region
 from continuation.system import Floats
-from fp_rates.models.search import find_equilibria
+from fp_rates.models.search import RATE_LIMIT, find_equilibria
 from fp_rates.network.network import Network
 
+MAY_IGNITE = "asynchronous or runaway"
 MAY_RUN_AWAY = "oscillating or runaway"
 #: The word for each of continuation's regimes, where it is another.
 NAMES = {
@@ -44,14 +45,19 @@ def network_regimes(system: Any, found: results.Map) -> tuple[tuple[Region, ...]
         return burst_gain(model.network.varied(dict(zip(system.parameter_names, map(float, p), strict=True))))
 
     def classify(p: Floats) -> str:
-        balance, states = system.balance(p), []
+        balance, states, index = system.balance(p), [], 0.0
         for moments in find_equilibria(balance):
             steady = balance.at(moments)
+            sign = np.linalg.slogdet(balance.jacobian(steady)).sign
+            index += sign
             if model.outside(moments) is None:
                 states.append(system.state_at(np.exp(steady.log_rate), moments[: len(moments) // 2], p))
-            elif np.linalg.det(balance.jacobian(steady)) > 0:  # Otherwise a saddle, unstable in any model.
+            elif sign > 0:  # Otherwise a saddle, unstable in any model.
                 return regimes.OUTSIDE
         name = regimes.regime_of(system, states, p)
+        # Were the rates bounded, the signs would sum to 1. So beyond a saddle there is nothing to stop them.
+        if name == regimes.STEADY and index < 1 and (balance.T_ref < 1 / RATE_LIMIT).any():
+            return MAY_IGNITE
         return MAY_RUN_AWAY if name == regimes.OSCILLATING and gain(p) > 1 else name
 
     borders: list[Floats] = []

@@ -99,9 +99,19 @@ class Map(Result):
             for p in self.points
         ]
         lines += tables.aligned(("point", *map(heading, self.params), "rate (Hz)", "frequency"), rows)
-        lines += [self._describe(curve) for curve in self.curves] or ["  No bifurcation curve."]
+        notes = list(self.notes)
+        for curve in self.curves:
+            stretch, details = tables.stretch_text(
+                [self._place(curve.values[i]) for i in (0, -1)], curve.ends
+            )
+            name = POINTS[curve.kind][0]
+            lines.append(f"{name[0].upper()}{name[1:]} curve {stretch}")
+            if (hz := curve.frequency_hz) is not None:
+                lines[-1] += f", {hz.min():.3g} to {tables.frequency_text(hz.max())}"
+            notes += [*details, *curve.notes]
+        if not self.curves:
+            lines.append("  No bifurcation curve.")
         lines.append("Regimes: " + "; ".join(dict.fromkeys(region.name for region in self.regimes)))
-        notes = [*self.notes, *(note for curve in self.curves for note in curve.notes)]
         for point in self.points:
             notes += [
                 f"{POINTS[point.kind][0]} at {self._place(point.values)}: {note}" for note in point.notes
@@ -115,14 +125,6 @@ class Map(Result):
 
     def _place(self, values: Floats) -> str:
         return f"[{', '.join(self._texts(values))}]"
-
-    def _describe(self, curve: MapCurve) -> str:
-        name = POINTS[curve.kind][0]
-        first, last = (f"{self._place(curve.values[i])} ({curve.ends[i]})" for i in (0, -1))
-        text = f"{name[0].upper()}{name[1:]} curve from {first} to {last}"
-        if curve.frequency_hz is None:
-            return text
-        return f"{text}, {curve.frequency_hz.min():.3g} to {tables.frequency_text(curve.frequency_hz.max())}"
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the curves and points over the shaded regimes, and return the axes."""

@@ -1,10 +1,13 @@
 """Check the parameters and ranges of a diagram or map before any work is done."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import product
 from typing import Any
 
-from fp_rates.errors import InputError
+import numpy as np
+
+from fp_rates.errors import ComputationError, InputError, OutsideDomain
 from fp_rates.network.parameters import PARAMETERS, canonical_name, convert, unit, with_unit
 from fp_rates.network.text import quote
 
@@ -62,6 +65,28 @@ def _checked_range(model: Any, name: str, bounds: Any) -> Range:
             "give two values further apart."
         )
     return low, high
+
+
+@contextmanager
+def explaining_runaway(system: Any, ranges: Mapping[str, Range]) -> Iterator[None]:
+    """If the work inside fails because the network has no equilibrium to start from, say so in its terms."""
+    try:
+        yield
+    except ComputationError:
+        from fp_rates.models.search import RATE_LIMIT, find_equilibria
+
+        places = product(*(np.linspace(*bounds, 3) for bounds in ranges.values()))
+        found = [x for p in places for x in find_equilibria(system.balance(np.array(p)))]
+        reasons = [system.model.outside(x) for x in found]
+        if not all(reasons):
+            raise
+        if reasons:
+            raise OutsideDomain(reasons[0]) from None
+        spans = " and ".join(f"{name} from {describe_range(name, bounds)}" for name, bounds in ranges.items())
+        raise ComputationError(
+            f"For {spans} the network has no equilibrium below {1000 * RATE_LIMIT:g} Hz, so its excitation "
+            "runs away; lower J, K or mu_ext, or add adaptation or a refractory period."
+        ) from None
 
 
 def describe_range(name: str, bounds: Range) -> str:

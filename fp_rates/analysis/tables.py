@@ -24,7 +24,7 @@ def rates_text(rates_hz: Sequence[float]) -> str:
 def frequency_text(frequency_hz: float | None) -> str:
     if frequency_hz is None:
         return ""
-    return f"{frequency_hz:.3g} Hz" if frequency_hz < 100 else f"{frequency_hz:.0f} Hz"
+    return f"{frequency_hz:#.3g} Hz" if frequency_hz < 99.9 else f"{frequency_hz:.0f} Hz"
 
 
 def value_text(value: float, bounds: tuple[float, float]) -> str:
@@ -33,6 +33,13 @@ def value_text(value: float, bounds: tuple[float, float]) -> str:
     while abs(value) * 10.0**-digits > (bounds[1] - bounds[0]) / 100 and digits < 12:
         digits += 1
     return f"{value:.{digits}g}"
+
+
+def stretch_text(places: Sequence[str], ends: Sequence[str]) -> tuple[str, list[str]]:
+    """ "from ... to ..." with why a curve ends at each, and notes with the details of these reasons."""
+    parts = [(place, *end.partition(": ")[::2]) for place, end in zip(places, ends, strict=True)]
+    text = "from " + " to ".join(f"{place} ({reason.replace('_', ' ')})" for place, reason, _ in parts)
+    return text, [f"The end at {place}: {detail}" for place, _, detail in parts if detail]
 
 
 def note_lines(notes: Iterable[str]) -> list[str]:

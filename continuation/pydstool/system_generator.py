@@ -1,9 +1,7 @@
-"""PyDSTool's VODE generator over a system's own functions. Importing this loads PyDSTool."""
+"""PyDSTool's Python generator over a system's own functions. Importing this loads PyDSTool."""
 
 import uuid
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -67,29 +65,6 @@ def _shared_equations(key: str) -> Equations:
     return _alive[key]
 
 
-@cache
-def _vode_transposes() -> bool:
-    """Whether this SciPy's VODE reads a Jacobian by columns, as 1.17 does: it then needs far more steps."""
-    from scipy.integrate import ode
-
-    matrix = np.array([[-1.0, 0.0], [1e4, -1e2]])
-
-    def calls(jacobian: Floats) -> int:
-        times = []
-
-        def field(t: float, x: Floats) -> Floats:
-            times.append(t)
-            return matrix @ x
-
-        solver = ode(field, lambda t, x: jacobian).set_integrator("vode", method="bdf", rtol=1e-4, nsteps=300)
-        with warnings.catch_warnings():  # The wrong way round runs out of steps.
-            warnings.simplefilter("ignore")
-            solver.set_initial_value([1.0, 100.0]).integrate(10.0)
-        return len(times)
-
-    return calls(matrix.T.copy()) < calls(matrix)
-
-
 class SystemGenerator(_generators.Vode_ODEsystem):  # type: ignore[name-defined]
     """See `to_generator`."""
 
@@ -109,10 +84,11 @@ class SystemGenerator(_generators.Vode_ODEsystem):  # type: ignore[name-defined]
         if not self.prepDirection(dirn):
             from scipy.integrate import ode
 
-            jacobian, transpose = self.equations.jacobian, _vode_transposes()
-            self._solver = ode(
-                self.equations.field,
-                lambda t, x, p: jacobian(t, x, p).T.copy() if transpose else jacobian(t, x, p),
+            # LSODA, because SciPy's VODE needs ten times the calls here, and 1.17 transposes its Jacobian.
+            self._solver = ode(self.equations.field, self.equations.jacobian).set_integrator(
+                "lsoda",
+                nsteps=self.algparams["max_pts"],
+                **{name: self.algparams[name] for name in ("rtol", "atol", "max_step", "min_step")},
             )
             self.defined = False
         return super().compute(trajname, dirn, ics)
