@@ -16,6 +16,7 @@ RUNAWAY = f"the rate exceeds {1000 * RATE_LIMIT:g} Hz (runaway excitation)"
 # The scan runs over the mean time from the end of one refractory period to the next spike, in ms.
 _LONGEST_WAIT, _USUAL_WAIT, _SHORTEST_WAIT = 1e7, 0.7, 0.05
 MU_LIMIT = 2000.0
+_RELAXING_STEPS = 14
 
 
 def _mu_for_rate(transfer: Transfer, wait: Floats, sigma: Floats) -> tuple[Floats, Steady]:
@@ -101,8 +102,8 @@ def _solve(matrices: Floats, vectors: Floats) -> Floats:
 def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]:
     """The roots reached from the starts by Newton's method with backtracking.
 
-    The first `relaxing` starts instead follow x' = residual in growing implicit steps, which does not stall
-    at a local minimum of the residual.
+    The first `relaxing` starts begin by following x' = residual in growing implicit steps, which does not
+    stall at a local minimum of the residual.
     """
     n = balance.count
     x = starts.copy()
@@ -116,8 +117,9 @@ def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]
         steady = balance.at(x)
         residual = balance.residual(x, steady)
         size = np.linalg.norm(residual, axis=1)
-        better = (size < least) | relaxes
-        inertia = relaxes * np.minimum(4 * 0.85**iteration, 4 * size)
+        better = (size < least * (1 - 0.1 * damping)) | relaxes
+        relaxes &= iteration < _RELAXING_STEPS
+        inertia = relaxes * np.minimum(3 * 0.75**iteration, 4 * size)
         proposal = _solve(inertia[:, None, None] * np.eye(2 * n) - balance.jacobian(steady), residual)
         length = (np.abs(proposal) / (1 + np.abs(x))).max(axis=1)
         done = (length < 1e-9) & (size < 1e-5) | (size < 1e-13)
@@ -128,7 +130,7 @@ def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]
         damping = np.where(better, 1.0, damping / 4)
         x = base + damping[:, None] * step
         x[:, n:] = np.maximum(x[:, n:], balance.sigma_ext)
-        keep = ~done & (damping > 1e-3) & (np.abs(x).max(axis=1) < MU_LIMIT)
+        keep = ~done & (damping > 0.01) & (np.abs(x).max(axis=1) < MU_LIMIT)
         keep &= steady.log_rate.max(axis=1) < np.log(3 * RATE_LIMIT)
         x, base, step, least, damping, relaxes = (v[keep] for v in (x, base, step, least, damping, relaxes))
     return roots

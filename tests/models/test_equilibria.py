@@ -98,7 +98,7 @@ def test_brunel(g, eta, rate, frequency):
 
 
 def test_runaway_excitation_is_one_sentence():
-    with pytest.raises(fr.ComputationError, match="no equilibrium.*runs away"):
+    with pytest.raises(fr.ComputationError, match=r"no equilibrium.*runs away"):
         fr.LNexp(fr.Network(a=0, b=0, K=1000, J=0.05)).equilibria()
 
 

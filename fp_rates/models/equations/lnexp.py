@@ -5,7 +5,7 @@ from fp_rates.models.equations.symbols import C, V_inf, mu_syn, r_inf, sigma_syn
 
 mu_f = symbols.symbol("mu_f", r"\mu_\mathrm{f}")
 sigma_f = symbols.symbol("sigma_f", r"\sigma_\mathrm{f}")
-tau_mu = symbols.quantity("tau_mu", r"\tau_\mu")
+tau_mu = symbols.filter_time("tau_mu", r"\tau_\mu")
 
 effective = (mu_f - w / C, sigma_f)
 r = r_inf(*effective)

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import sympy
 from sympy import Expr, Symbol
 
-#: The least tau_sigma, in ms. The table's is zero wherever the rate falls with sigma.
-TAU_SIGMA_FLOOR = sympy.Rational(1, 100)
+#: The least filter time, in ms. A fitted one is zero where the response does not lag: tau_sigma wherever
+#: the rate falls with sigma, and tau_mu at a high mean for some neurons.
+FILTER_FLOOR = sympy.Rational(1, 100)
 
 LATEX: dict[Symbol, str] = {}
 
@@ -85,7 +86,14 @@ class at_least(sympy.Function):
 _rate = sympy.exp(quantity("log_rate")(mu, sigma))
 r_inf = quantity("r_inf", r"r_\infty", _rate)
 V_inf = quantity("V_mean", r"\langle V \rangle_\infty")
-tau_sigma = quantity("tau_sigma", r"\tau_\sigma", at_least(quantity("tau_sigma")(mu, sigma), TAU_SIGMA_FLOOR))
+
+
+def filter_time(label: str, typeset: str) -> Any:
+    """A fitted time constant, floored after the interpolation."""
+    return quantity(label, typeset, at_least(quantity(label)(mu, sigma), FILTER_FLOOR))
+
+
+tau_sigma = filter_time("tau_sigma", r"\tau_\sigma")
 
 
 def times_rate(label: str, typeset: str) -> Any:
