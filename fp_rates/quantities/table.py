@@ -23,6 +23,7 @@ from fp_rates.quantities.splines import JUMP, ROUGH, STAND_IN, Surface, coeffici
 Floats = NDArray[np.float64]
 
 _COMMON_SOURCES = ("groups", "splines")
+_REMEDY = "use weaker input or coupling, or the FP model, which needs no table"
 _SEAMS = {
     ROUGH: "is not smooth",
     STAND_IN: "is the exponential filter's, since no damped oscillator fits,",
@@ -103,11 +104,11 @@ class Table:
             f"{names[which]} {what} near mu = {mu:.4g} mV/ms, sigma = {sigma:.4g} mV/sqrt(ms)", bool(jumps)
         )
 
-    def outside(self, mu: float, sigma: float) -> str:
+    def outside(self, mu: float, sigma: float, *, remedy: str = _REMEDY) -> str:
         """The message for a point past the table's limits."""
         return (
             f"The total input mu = {mu:.6g} mV/ms, sigma = {sigma:.6g} mV/sqrt(ms) is outside the table "
-            f"({self._range()}); use weaker input or coupling, or the FP model, which needs no table."
+            f"({self._range()}); {remedy}."
         )
 
     def _range(self) -> str:
