@@ -1,11 +1,12 @@
 """The Fokker-Planck operator with its drift made piecewise constant.
 
 That is still a diffusion, so it has no spurious modes on any mesh, the rules by which eigenvalues are counted
-hold exactly for it, and each piece is crossed in closed form however weak the noise. Two pieces per cell, with
-the right two drifts, make it a method of fourth order.
+hold exactly for it, and each piece is crossed in closed form however weak the noise. Two pieces per cell,
+with the right two drifts, make it a method of fourth order.
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,9 @@ from fp_rates.compiled import kernel
 from fp_rates.network.parts import Neuron
 from fp_rates.quantities.membrane import Membrane, field, membrane_of
 
-CELLS_BELOW_RESET = 48
-CELLS_ABOVE_RESET = 80
-_WORK_ROWS = 6
-_PASSES = 3
+_CELLS_ABOVE_RESET = 80
+_WORK_ROWS = 8
+_PASSES = 5
 _GAUSS = 1 / math.sqrt(12)
 
 
@@ -35,12 +35,20 @@ class Operator(NamedTuple):
 
 def discretise(neuron: Neuron, mu: float, sigma: float, refinement: int = 1) -> Operator:
     """The operator on a mesh that is a continuous function of mu and sigma, so that tables are smooth."""
-    below = CELLS_BELOW_RESET * refinement
-    rows = np.empty((2 + _WORK_ROWS, 2 * (below + CELLS_ABOVE_RESET * refinement)))
+    membrane = membrane_of(neuron)
+    below = _cells_below_reset(membrane) * refinement
+    rows = np.empty((2 + _WORK_ROWS, 2 * (below + _CELLS_ABOVE_RESET * refinement)))
     diffusion = float(sigma) ** 2 / 2
-    width, a, membrane = rows[0], rows[1], membrane_of(neuron)
+    width, a = rows[0], rows[1]
     _fill(membrane, float(mu), diffusion, below, width, a)
     return Operator(width, a, rows[2:], 2 * below, diffusion, membrane.T_ref)
+
+
+@lru_cache(maxsize=256)
+def _cells_below_reset(m: Membrane) -> int:
+    """48 for the paper's neuron; more for a deeper V_lb, and for an upswing that starts below the reset."""
+    depth = (m.V_r - m.V_lb) / min(m.V_top - m.V_r, 30.0)
+    return 4 * int(min(max(6 * math.log2(depth), 12), 48)) + (48 if m.V_min < m.V_r else 0)
 
 
 @kernel
@@ -75,7 +83,7 @@ def _fill(m: Membrane, mu: float, D: float, below: int, width: Any, a: Any) -> N
                 density += 0.3 / (V - low + layer) + 0.3 / (high - V + layer) + 3 / (high - low)
                 mass[j] = density * (nodes[j + 1] - nodes[j])
                 total += mass[j]
-            j, passed, more = 0, 0.0, cells >> (_PASSES - 1 - step)
+            j, passed, more = 0, 0.0, cells >> min(_PASSES - 1 - step, 2)
             moved[0], moved[more] = low, high
             for k in range(1, more):
                 wanted = total * k / more

@@ -15,6 +15,10 @@ from fp_rates.errors import ComputationError
 from fp_rates.quantities.spectral_operator import Operator
 from fp_rates.quantities.spectral_shooting import exponent, on_axis
 
+# With the reset above the barrier, firing and rest exchange neurons at a rate that weak noise takes below any
+# float. A real mode with a smaller decay rate than this one (1/ms; about once a day) is reported with it.
+SLOWEST = 1e-8
+
 _TURN = 2 * math.pi
 _MOST_SAMPLES = 20_000
 _DEEPEST = 64
@@ -61,8 +65,11 @@ def polish(operator: Operator, guesses: Sequence[Mode]) -> list[Mode] | None:
     for value, harmonic in guesses:
         if harmonic:
             value = _complex_root(operator, value, harmonic)
+        elif value.real > -2 * SLOWEST:
+            value = complex(-SLOWEST if count(operator, SLOWEST) == 1 else math.nan)
         else:
-            value = complex(-_real_root(operator, -value.real, -value.real * (1 + 1e-7), False))
+            t = _real_root(operator, -value.real, -value.real * (1 + 1e-7), False)
+            value = complex(-t if t > SLOWEST else math.nan)
         if not value.real < 0 or any(abs(value - other.value) < 1e-9 * abs(value) for other in found):
             return None
         found.append(Mode(value, harmonic))
@@ -103,10 +110,13 @@ def _between(operator: Operator, right: _Line, left: _Line, pairs: dict[int, com
         if not t > 0:
             raise _unresolved(left.t)
         inside.append(Mode(complex(-t), 0))
-    elif missing < 0:
+    elif missing == 1 and left.t <= SLOWEST:
+        inside.append(Mode(complex(-SLOWEST), 0))
+    elif missing < 0 or (missing and left.t < 1e-5 * SLOWEST):
         raise _unresolved(left.t)
     elif missing:
-        middle = _line(operator, 0.5 * (right.t + left.t))
+        slow = right.t == 0 and SLOWEST < left.t < 1e-4
+        middle = _line(operator, SLOWEST if slow else 0.5 * (right.t + left.t))
         ordered = right.eigenvalues <= middle.eigenvalues <= left.eigenvalues
         if ordered and width > 1e-14:
             yield from _between(operator, right, middle, pairs)
@@ -183,8 +193,9 @@ def _complex_root(operator: Operator, start: complex, harmonic: int) -> complex:
         if iteration > 0:
             if miss == last:
                 return s if abs(miss) < 1e-12 else complex(math.nan)
-            step *= miss / (last - miss)
-            if abs(miss) < 1e-13 or (abs(miss) < 1e-6 and abs(step) < 1e-9 * s.imag):
+            shrink = miss / (last - miss)
+            step *= shrink
+            if abs(miss) < 1e-13 or (abs(miss) < 1e-6 and abs(step * shrink) < 1e-11 * s.imag):
                 return s + step
             step *= min(1.0, 0.5 * abs(s) / abs(step))
             if step.imag < -0.8 * s.imag:
@@ -213,7 +224,8 @@ def _real_root(operator: Operator, u: float, v: float, bracketed: bool) -> float
                 low = v
             else:
                 high = v
-        if abs(t - v) < 1e-13 * v and abs(v - u) < 1e-5 * v and (low <= t <= high or not bracketed):
+        settled = (t - v) ** 2 < 1e-13 * v * abs(v - u) and abs(v - u) < 1e-4 * v
+        if settled and (low <= t <= high or not bracketed):
             return t
         if bracketed:
             if high - low < 1e-15 * high:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from fp_rates.errors import ComputationError
 from fp_rates.network.parts import Neuron
+from fp_rates.quantities.membrane import checked_moments
 from fp_rates.quantities.spectral_operator import Operator, discretise
-from fp_rates.quantities.spectral_search import Mode, count, modes, multiplicity, polish
-from fp_rates.quantities.spectral_shooting import log_density, response
-from fp_rates.quantities.steady import steady_state
+from fp_rates.quantities.spectral_search import SLOWEST, Mode, count, modes, multiplicity, polish
+from fp_rates.quantities.spectral_shooting import response, stationary_profile
 
 SPEC1_NAMES = ("re_lambda_1", "im_lambda_1")
 SPEC2_NAMES = ("T", "D", "M_rel", "S_rel", "F_mu_rel", "F_var_rel")
@@ -21,7 +21,11 @@ SPEC2_NAMES = ("T", "D", "M_rel", "S_rel", "F_mu_rel", "F_var_rel")
 # Where the density piles against V_lb, f_n c_n / r_inf outgrows any float while f_n c_n itself vanishes.
 LARGEST_RELATIVE = 1e30
 SATURATED = 1 << 20
+FROZEN = 1 << 22
 
+# Round one pole, two points at this share of the way to the next are exact to its square.
+_RADIUS = 3e-4
+# The upper half of a circle of 20 points.
 _CIRCLE = [cmath.exp(1j * math.pi * (k + 0.5) / 10) for k in range(10)]
 
 
@@ -34,41 +38,31 @@ def spectral_row(
     S = d r_inf/d sigma^2 + f.c_var, F_x = f.Lambda c_x; the `_rel` ones are divided by r_inf.
 
     `branch` changes where a quantity jumps: it is -n if lambda_1 is the n-th complex pair, and otherwise the
-    number of pairs between lambda_1 and lambda_2. It has the bit SATURATED where f.c / r_inf was scaled down
-    to LARGEST_RELATIVE.
+    number of pairs between lambda_1 and lambda_2. SATURATED is added where M, S and F were scaled down
+    together, to keep M_rel and S_rel within LARGEST_RELATIVE, and FROZEN where lambda_1 stands for a value
+    between -SLOWEST and 0.
     """
-    mu = np.atleast_1d(np.asarray(mu, dtype=float))
+    means = np.atleast_1d(checked_moments(mu, sigma)[0]).tolist()
     lumped = neuron.T_ref == 0
-    values, branch = np.zeros((len(mu), 8)), np.zeros(len(mu), dtype=np.int64)
+    names = SPEC1_NAMES + SPEC2_NAMES if lumped else SPEC1_NAMES
+    values, branch = np.empty((len(names), len(means))), np.empty(len(means), dtype=np.int64)
     history: list[tuple[float, list[Mode]]] = []
     margin = 0.1
-    for k, mean in enumerate(mu.tolist()):
+    for k, mean in enumerate(means):
         operator = discretise(neuron, mean, sigma, refinement)
         try:
             found, margin = _dominant(operator, _extrapolate(history, mean), margin, lumped)
+            first = found[0].value
+            rest, saturated = _lumped(operator, found, margin) if lumped else ([], False)
         except ComputationError as error:
-            raise ComputationError(f"At mu = {mean:g}, sigma = {sigma:g}: {error}") from None
+            raise ComputationError(
+                f"At mu = {mean:g} mV/ms and sigma = {sigma:g} mV/sqrt(ms): {error}"
+            ) from None
         history = [*history[-2:], (mean, found)]
-        first = found[0].value
-        values[k, :2] = first.real, first.imag
-        branch[k] = -found[0].harmonic or max(len(found) - 2, 0)
-        if lumped:
-            second = first.conjugate() if found[0].harmonic else found[-1].value
-            values[k, 2:4] = (1 / first + 1 / second).real, (1 / (first * second)).real
-            sums, log_factor = _pair_sums(operator, found, first, second, margin)
-            room = math.log(LARGEST_RELATIVE / max(abs(sums[0]), abs(sums[1]), 1e-200))
-            if log_factor > room:
-                branch[k] = abs(branch[k]) | SATURATED
-            values[k, 4:] = sums * math.exp(min(log_factor, room))
-    row = dict(zip(SPEC1_NAMES + SPEC2_NAMES * lumped, values.T.copy(), strict=False))
-    if lumped:
-        steady = steady_state(neuron, mu, sigma)
-        row["M_rel"] += steady.dlog_rate_dmu
-        row["S_rel"] += steady.dlog_rate_dsigma / (2 * sigma)
-    if not np.isfinite(values).all():
-        where = mu[~np.isfinite(values).all(axis=1)][0]
-        raise ComputationError(f"The spectral quantities overflow at mu = {where:g}, sigma = {sigma:g}.")
-    return row | {"branch": branch}
+        values[:, k] = first.real, first.imag, *rest
+        limits = SATURATED * saturated + FROZEN * (first == -SLOWEST)
+        branch[k] = (-found[0].harmonic or max(len(found) - 2, 0)) + limits
+    return dict(zip(names, values, strict=True)) | {"branch": branch}
 
 
 def _extrapolate(history: Sequence[tuple[float, list[Mode]]], mu: float) -> list[Mode]:
@@ -77,15 +71,16 @@ def _extrapolate(history: Sequence[tuple[float, list[Mode]]], mu: float) -> list
         return []
     harmonics = [mode.harmonic for mode in history[-1][1]]
     points = {x: found for x, found in history if [mode.harmonic for mode in found] == harmonics}
-    weights = [math.prod([(mu - y) / (x - y) for y in points if y != x]) for x in points]
-    return [
-        Mode(sum([w * found[k].value for w, found in zip(weights, points.values(), strict=True)], 0j), n)
-        for k, n in enumerate(harmonics)
-    ]
+    values = [0j] * len(harmonics)
+    for x, found in points.items():
+        weight = math.prod([(mu - y) / (x - y) for y in points if y != x])
+        for k, mode in enumerate(found):
+            values[k] += weight * mode.value
+    return list(map(Mode, values, harmonics))
 
 
 def _complete(found: Sequence[Mode], lumped: bool) -> bool:
-    """Whether the list ends with the last mode needed: lambda_2 is the conjugate or the next real eigenvalue."""
+    """Whether the list ends with the last mode needed; lambda_2 is the conjugate or the next real mode."""
     if found[0].harmonic or not lumped:
         return len(found) == 1
     return not found[-1].harmonic and sum(not mode.harmonic for mode in found) == 2
@@ -102,7 +97,7 @@ def _dominant(
             if _alone(operator, found, -found[-1].value.real * (1 + trial)):
                 return found, trial
     found = []
-    for mode in modes(operator, max(-guesses[-1].value.real, 1e-6) * 1.1 if guesses else 0.05):
+    for mode in modes(operator, max(-1.1 * guesses[-1].value.real, 1e-6) if guesses else 0.05):
         found.append(mode)
         if _complete(found, lumped):
             break
@@ -116,43 +111,66 @@ def _alone(operator: Operator, found: Sequence[Mode], t: float) -> bool:
     return count(operator, t, max(mode.value.imag for mode in found)) == multiplicity(found)
 
 
-def _pair_sums(
-    operator: Operator, found: Sequence[Mode], first: complex, second: complex, margin: float
-) -> tuple[NDArray[np.float64], float]:
-    """(f.c_mu, f.c_var, F_mu, F_var) / r_inf over exp of the second result.
+def _lumped(operator: Operator, found: Sequence[Mode], margin: float) -> tuple[list[float], bool]:
+    """The quantities of spec2, and whether they are saturated.
 
-    f_n c_n lambda_n is the residue of the rate response. Next to a double eigenvalue the two residues diverge
-    and cancel, so one circle is drawn round both.
+    f_n c_n lambda_n is a residue of the rate response R(s), and R(0) is the derivative of r_inf. So F sums
+    the residues of R, and M and S those of R / s.
+    """
+    first = found[0].value
+    second = first.conjugate() if found[0].harmonic else found[-1].value
+    nodes = _contour(operator, found, first, second, margin)
+    profile = stationary_profile(operator)
+    responses = [response(operator, profile, s) for s, _ in nodes]
+    log_factor = max([scale for _, _, scale in responses])
+    M = S = F_mu = F_var = 0.0
+    for (s, weight), (to_mean, to_variance, scale) in zip(nodes, responses, strict=True):
+        weight *= math.exp(scale - log_factor)
+        M += (weight / s * to_mean).real
+        S += (weight / s * to_variance).real
+        F_mu += (weight * to_mean).real
+        F_var += (weight * to_variance).real
+    if not math.isfinite(M + S + log_factor):
+        raise ComputationError("The residues of the rate response overflow; use stronger noise.")
+    room = math.log(LARGEST_RELATIVE / max(abs(M), abs(S), 1e-200))
+    factor = math.exp(min(log_factor, room))
+    T, D = (1 / first + 1 / second).real, (1 / (first * second)).real
+    return [T, D, factor * M, factor * S, factor * F_mu, factor * F_var], log_factor > room
+
+
+def _contour(
+    operator: Operator, found: Sequence[Mode], first: complex, second: complex, margin: float
+) -> list[tuple[complex, complex]]:
+    """Points s and weights such that Re sum(weight g(s)) adds the residues of g at 0 and the eigenvalues.
+
+    The residues of two poles that nearly meet diverge and cancel, so one circle is drawn round both.
     """
     centre, gap = -0.5 * (first + second).real, abs(first - second)
     clear = margin * -second.real
     others = [mode.value for mode in found[1:-1]]
-    if gap < 0.05 * centre:
-        for reach in (0.25 * centre, 0.05 * centre, max(clear, 5 * gap)):
-            if reach >= 4.9 * gap and not others and _alone(operator, found, centre + reach):
-                steps = [reach / 3 * point for point in _CIRCLE]
-                return _integrate(operator, [(step - centre, step / len(steps)) for step in steps])
-    if first.imag > 0:
-        step = 3e-4 * min(gap, clear, -first.real)
-        return _integrate(operator, [(first + step, step), (first - step, -step)])
-    nodes = []
-    for pole in (first, second):
+
+    def point(pole: complex, distance: float) -> tuple[complex, complex]:
+        step = 1j * max(_RADIUS * distance, 1e-13 * abs(pole))
+        return pole + step, step
+
+    def isolated(pole: complex) -> tuple[complex, complex]:
         distances = [gap, -pole.real, clear + (pole - second).real, *(abs(pole - other) for other in others)]
-        step = 1j * max(3e-4 * min(distances), 1e-13 * centre)
-        nodes.append((pole + step, step))
-    return _integrate(operator, nodes)
+        return point(pole, min(distances))
 
+    def circle(middle: float, radius: float) -> list[tuple[complex, complex]]:
+        return [(middle + radius * z, radius * z / len(_CIRCLE)) for z in _CIRCLE]
 
-def _integrate(
-    operator: Operator, nodes: Sequence[tuple[complex, complex]]
-) -> tuple[NDArray[np.float64], float]:
-    """The real parts of sum(weight R(s) / s) and sum(weight R(s)), for the mean and the variance."""
-    logs = log_density(operator)
-    responses = [response(operator, logs, s) for s, _ in nodes]
-    log_factor = max(scale for _, _, scale in responses)
-    sums = [0j] * 4
-    for (s, weight), (to_mean, to_variance, scale) in zip(nodes, responses, strict=True):
-        weight *= math.exp(scale - log_factor)
-        for k, term in enumerate((to_mean / s, to_variance / s, to_mean, to_variance)):
-            sums[k] += weight * term
-    return np.array(sums).real, log_factor
+    nearest = min(abs(value) for value in (second, *others))
+    if abs(first) < 0.01 * nearest:
+        return [*circle(0, 0.1 * nearest), isolated(second)]
+    origin = point(0, 0.3 * min(abs(first), nearest))
+    if gap < 0.05 * centre and not others:
+        reach = 0.25 * centre
+        while reach > max(5 * gap, 1e-6 * centre):
+            if _alone(operator, found, centre + reach):
+                return [origin, *circle(-centre, reach / 3)]
+            reach /= 3
+    if first.imag > 0:
+        radius = _RADIUS * min(gap, clear, -first.real)
+        return [origin, (first + radius, radius), (first - radius, -radius)]
+    return [origin, isolated(first), isolated(second)]

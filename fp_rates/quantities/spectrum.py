@@ -12,7 +12,7 @@ from fp_rates.errors import ComputationError, InputError
 from fp_rates.network.parts import Neuron
 from fp_rates.quantities.membrane import checked_moments
 from fp_rates.quantities.spectral_operator import Operator, discretise
-from fp_rates.quantities.spectral_search import Mode, count, modes, multiplicity, polish
+from fp_rates.quantities.spectral_search import SLOWEST, Mode, count, modes, multiplicity, polish
 from fp_rates.quantities.spectral_table import LARGEST_RELATIVE, SATURATED, SPEC2_NAMES, spectral_row
 from fp_rates.quantities.spectrum_functions import Eigenfunctions, eigenfunctions, stationary
 from fp_rates.quantities.spectrum_kinds import kinds, landings
@@ -31,9 +31,9 @@ class Spectrum(Result):
     """The first nonzero modes, rightmost first, with eigenvalues and fluxes `f` in 1/ms.
 
     `phi[k]` and `psi[k]` are the eigenfunctions of the operator and its adjoint at the voltages `V`, with
-    <psi_j, phi_k> = delta_jk; |phi| integrates to 1. `c_mu` and `c_var` are <d psi / d x, p_inf>, for the mean
-    and the variance. `lambda_2` is the conjugate of `lambda_1`, or the next real eigenvalue. `lumped` holds
-    the quantities of spec2 (see `spectral_row`), and is empty with a refractory period.
+    <psi_j, phi_k> = delta_jk; |phi| integrates to 1. `c_mu` and `c_var` are <d psi / d x, p_inf>, for the
+    mean and the variance. `lambda_2` is the conjugate of `lambda_1`, or the next real eigenvalue. `lumped`
+    holds the quantities of spec2 (see `spectral_row`), and is empty with a refractory period.
     """
 
     neuron: Neuron
@@ -99,24 +99,24 @@ def spectrum(neuron: Neuron, mu: float, sigma: float, n: int = 10) -> Spectrum:
     missing = Eigenfunctions(*np.full((2, len(p)), np.nan + 0j), np.nan, np.nan, np.nan)
     labels, functions, notes = [], [], []
     for (value, harmonic), kind in zip(found, kinds(found, mu, landed), strict=True):
-        simple = sum(abs(value - other.value) < 1e-6 * abs(value) for other in found) == 1
-        pair = eigenfunctions(operator, value, p, rate) if simple else None
+        cause = None
+        if value == -SLOWEST:
+            cause = f"decays more slowly than the {SLOWEST:g} / ms that is reported"
+        elif sum(abs(value - other.value) < 1e-6 * abs(value) for other in found) > 1:
+            cause = "is a multiple eigenvalue, or nearly"
+        pair = None if cause else eigenfunctions(operator, value, p, rate)
         if pair is None:
-            cause = (
-                "span more than floating-point numbers do"
-                if simple
-                else "belong to a (nearly) multiple eigenvalue"
-            )
-            notes.append(f"The eigenfunctions of mode {len(labels) + 1} {cause}, and are NaN.")
+            cause = cause or "spans more than floating-point numbers do"
+            notes.append(f"Mode {len(labels) + 1} {cause}; its eigenfunctions, f and c are NaN.")
             pair = missing
         functions += [pair, [np.conj(x) for x in pair]] if harmonic else [[np.real(x) for x in pair]]
         labels += [kind] * (2 if harmonic else 1)
     phi, psi, f, c_mu, c_var = (np.array(x, dtype=complex) for x in zip(*functions[:n], strict=True))
 
     row = spectral_row(neuron, [mu], sigma, refinement=refinement)
-    if row["branch"][0] >= SATURATED:
+    if round(row["branch"][0] / SATURATED) % 2:
         notes.append(
-            f"M_rel, S_rel and F_*_rel are scaled down to {LARGEST_RELATIVE:g}; r_inf is far below its inverse."
+            f"M_rel, S_rel and F_*_rel outgrow {LARGEST_RELATIVE:g} here, and are scaled down to it."
         )
     first, real = found[0].value, (mode.value for mode in modes(operator) if not mode.harmonic)
     return Spectrum(
@@ -151,7 +151,7 @@ def converged_modes(
         fine = _again(discretise(neuron, mu, sigma, refinement), coarse, n)
         change = np.array([mode.value for mode in fine[:-1]])[:, None] - [mode.value for mode in coarse]
         size = np.array([[min(abs(mode.value), -5 * mode.value.real)] for mode in fine[:-1]])
-        if np.all((np.abs(change) < _TOLERANCE * size).any(axis=1)):
+        if np.all((np.abs(change) < _TOLERANCE * size + 1e-3 * SLOWEST).any(axis=1)):
             return fine[:-1], refinement
         coarse = fine
     raise ComputationError(

@@ -1,7 +1,7 @@
 """Eigenfunctions, as the two null vectors of one matrix.
 
-Shooting alone cannot give them: past a mode's own region, rounding feeds a solution that grows much faster. The
-matrix A(lambda) states, exactly for the piecewise constant drift, that psi' has no jump at any node. So
+Shooting alone cannot give them: past a mode's own region, rounding feeds a solution that grows much faster.
+The matrix A(lambda) states, exactly for the piecewise constant drift, that psi' has no jump at any node. So
 A psi = 0, and A^T phi = 0.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fp_rates.quantities.spectral_operator import Operator
-from fp_rates.quantities.spectral_shooting import log_density
+from fp_rates.quantities.spectral_shooting import stationary_profile
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -20,7 +20,7 @@ _UNDERFLOW = 1e-280
 
 
 class Eigenfunctions(NamedTuple):
-    """phi and psi at the nodes, the flux of phi at V_s, and c = <d psi / d x, p_inf> for the mean and variance."""
+    """phi and psi at the nodes, the flux of phi at V_s, and c_x = <d psi / d x, p_inf>."""
 
     phi: Complexes
     psi: Complexes
@@ -31,9 +31,9 @@ class Eigenfunctions(NamedTuple):
 
 def stationary(operator: Operator) -> tuple[Floats, float]:
     """p_inf at the nodes, and r_inf in kHz."""
-    density, flux = log_density(operator)
-    peak = np.max(density - flux)
-    p, rate = np.exp(density - flux - peak), np.exp(-peak)
+    logarithm, _, growth = stationary_profile(operator)
+    peak = np.max(logarithm + growth)
+    p, rate = np.append(np.exp(logarithm + growth - peak), 0), np.exp(-peak)
     mass = operator.width[::2] @ (p[:-1:2] + 4 * p[1::2] + p[2::2]) / 3 + rate * operator.T_ref
     return p / mass, float(rate / mass)
 
@@ -73,7 +73,7 @@ def eigenfunctions(operator: Operator, value: complex, p: Floats, rate: float) -
 
 
 def _couplings(operator: Operator, value: complex) -> tuple[tuple[Complexes, ...], tuple[Complexes, ...]]:
-    """kappa coth(kappa h) and kappa exp(+-a h) / sinh(kappa h) of each piece, and their lambda derivatives."""
+    """kappa coth(kappa h) and kappa exp(+-a h) / sinh(kappa h) of each piece, and their d / d lambda."""
     h, a, D = operator.width, operator.a, operator.diffusion
     z = h * np.sqrt(a * a + value / D + 0j) + 1e-150
     ratio = -2 * z / np.expm1(-2 * z)

@@ -1,7 +1,7 @@
 """Regular and diffusive modes.
 
-A real mode is regular if it joins a complex pair at a larger mu. So each pair is followed down from a large mu
-to where it lands on the real axis. Real modes cannot pass each other, and keep their order from there on.
+A real mode is regular if it joins a complex pair at a larger mu. So each pair is followed down from a large
+mu to where it lands on the real axis. Real modes cannot pass each other, and keep their order from there on.
 """
 
 import math
