@@ -11,6 +11,9 @@ from continuation.results import UNCOUNTED, Branch, SpecialPoint
 from continuation.scan import Scan
 from continuation.track import Track, tabulate
 
+_BESIDE_A_CROSSING = 1.5e-3
+_BESIDE_A_MULTIPLE_CROSSING = 3e-2
+
 
 class _Suspect(NamedTuple):
     """An event to look for: the kinds that it may be, how far into the step, and how many roots cross."""
@@ -22,24 +25,52 @@ class _Suspect(NamedTuple):
 
 
 class BranchScan(Scan):
-    """Adds what it finds to `points`, which all the branches of a diagram share."""
+    """Adds what it finds to `points`, which all the branches of a diagram share.
+
+    `crossings` holds the branch points of earlier branches, each with its multiplicity.
+    """
 
     shortest = 1e-6
 
-    def __init__(self, track: Track, points: list[SpecialPoint], *, with_lyapunov: bool) -> None:
+    def __init__(
+        self,
+        track: Track,
+        points: list[SpecialPoint],
+        crossings: dict[SpecialPoint, int],
+        *,
+        with_lyapunov: bool,
+    ) -> None:
         super().__init__(track)
-        self._points, self._with_lyapunov = points, with_lyapunov
+        self._points, self._crossings, self._with_lyapunov = points, crossings, with_lyapunov
         #: The points on this branch, each with the tangent there and the number of roots that cross.
         self.found: dict[SpecialPoint, tuple[np.ndarray, int]] = {}
 
     def eventful(self, a: Node, b: Node) -> bool:
         return a.orientation != b.orientation or _turns(a, b)
 
+    def singular(self, a: Node, b: Node) -> bool:
+        span = length(b.y - a.y)
+        if span < _BESIDE_A_CROSSING and _turns(a, b) and a.orientation != b.orientation:
+            return True
+        return self._beside_crossing(a.y, span)
+
+    def _beside_crossing(self, y: np.ndarray, span: float) -> bool:
+        """Whether a short step is lost in the noise round a branch point that another branch has shown."""
+        for point, multiplicity in self._crossings.items():
+            radius = _BESIDE_A_CROSSING if multiplicity == 1 else _BESIDE_A_MULTIPLE_CROSSING
+            if span < radius and length(self.equations.pack(point.state, point.parameters) - y) < radius:
+                return True
+        return False
+
     def explain(self, a: Node, b: Node, final: bool) -> bool:
         suspects = self._suspects(a, b)
+        if beside := self._beside_crossing(a.y, length(b.y - a.y)):
+            suspects = [suspect for suspect in suspects or () if "branch_point" not in suspect.kinds]
         if not final and (suspects is None or len(suspects) > 1):
             return False
         if suspects is not None and all([self._confirm(a, b, suspect) for suspect in suspects]):
+            return True
+        if beside:
             return True
         if final:
             self._note_change(a, b)
@@ -167,17 +198,16 @@ class BranchScan(Scan):
             if length(self.equations.pack(point.state, point.parameters) - y) < 10 * self.shortest:
                 return
         first, second = self.spectrum[a], self.spectrum[b]
-        if first.unstable != second.unstable and UNCOUNTED not in (first.unstable, second.unstable):
-            change = f"the number of unstable eigenvalues changes between {min(first.unstable, second.unstable)} and {max(first.unstable, second.unstable)}"
+        fewer, more = sorted((first.unstable, second.unstable))
+        if UNCOUNTED != fewer != more:
+            change = f"the number of unstable eigenvalues changes between {fewer} and {more}"
         else:
             change = (
                 "the branch turns back" if _turns(a, b) else "the determinant of the Jacobian changes sign"
             )
-        radii = {node: np.abs(self.spectrum[node].roots).max(initial=0) for node in self.track.nodes}
-        typical = np.nanquantile(list(radii.values()), 0.25)
-        seams = [self.system.seam(*self.equations.place(node.y)) for node in (a, b)]
+        seams = [self.system.seam(*self.equations.place(place)) for place in (y, a.y, b.y)]
         seam = max(filter(None, seams), key=lambda seam: seam.jump, default=None)
-        if min(radii[a], radii[b]) > 20 * typical:
+        if self._blows_up(a, b):
             cause = "as an eigenvalue passes through infinity. This is no bifurcation."
         elif seam is not None:
             cause = f"at a seam. This is no bifurcation: {seam.description}"
@@ -186,6 +216,16 @@ class BranchScan(Scan):
                 "but no bifurcation was located: the system is not smooth there, or the point is degenerate."
             )
         self.note(f"At {self.track.describe(y)} {change} {cause}")
+
+    def _blows_up(self, a: Node, b: Node) -> bool:
+        """Whether the largest eigenvalue is far larger here than it is a little way off."""
+        span = length(b.y - a.y)
+        distances = {node: length(node.y - a.y) for node in self.track.nodes}
+        further = min(
+            (node for node in distances if distances[node] > 300 * span), key=distances.__getitem__, default=a
+        )
+        radii = [np.abs(self.spectrum[node].roots).max(initial=0) for node in (a, b, further)]
+        return bool(min(radii[:2]) > 10 * radii[2])
 
 
 def _turns(a: Node, b: Node) -> bool:

@@ -71,7 +71,7 @@ class Survey:
         self._system, self._free, self._bounds, self._is_slice = system, free, bounds, is_slice
         self._name = system.parameter_names[free]
         self._seeds: deque[tuple[Floats, Floats]] = deque()
-        self._switched: set[SpecialPoint] = set()
+        self._crossings: dict[SpecialPoint, int] = {}
 
         for fraction in _SEARCHES[: _SEARCHES_OF_A_SLICE if is_slice else None]:
             at = p.copy()
@@ -93,7 +93,7 @@ class Survey:
             self._follow(self.engine, x, at)
 
         # Where several branches meet, the eigenvalues along some of them show nothing.
-        for point in self._switched:
+        for point in self._crossings:
             for scan in self.scans:
                 if point not in scan.found and scan.track.passes(point.state, point.parameters):
                     scan.found[point] = (np.empty(0), 0)
@@ -110,13 +110,13 @@ class Survey:
             return
         density = 16 if self._is_slice else 40 if is_ordinary(self._system, x, p) else 32
         track.fill(density, smooth=not self._is_slice)
-        scan = BranchScan(track, self.points, with_lyapunov=not self._is_slice)
+        scan = BranchScan(track, self.points, self._crossings, with_lyapunov=not self._is_slice)
         scan.run()
         self.scans.append(scan)
         equations = track.equations
         for point, (tangent, multiplicity) in scan.found.items():
-            if point.kind == "branch_point" and point not in self._switched:
-                self._switched.add(point)
+            if point.kind == "branch_point" and point not in self._crossings:
+                self._crossings[point] = multiplicity
                 y = equations.pack(point.state, point.parameters)
                 self._seeds.extendleft(
                     equations.place(seed) for seed in departures(equations, y, tangent, multiplicity)

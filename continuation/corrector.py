@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ from continuation.system import Floats, System
 POLISHED = 1e-11
 #: Below this, a Newton step that no longer shrinks is the system's own noise.
 _NOISE = 2e-7
+_ENTRIES_AT_ONCE = 1_000_000
 
 
 @dataclass(eq=False, slots=True)
@@ -66,7 +68,7 @@ def correct(
     y = _within_limits(equations, guess.copy())
     moved, previous, travelled = math.inf, math.inf, 0.0
     for _ in range(iterations):
-        fresh = moved > equations.drift
+        fresh = moved >= equations.drift
         if fresh:
             sides[:rows, 0], better = equations.linearise(y, borders, matrix)
             factors, pivots, solution, singular = dgesv(matrix, sides)
@@ -96,6 +98,11 @@ def correct(
         borders = borders or better
         previous = change
     raise NoConvergence("Newton's method does not converge.")
+
+
+def step_tolerance(equations: EquilibriumEquations, span: float) -> float:
+    """Beside a pitchfork the branches lie only the square of a step apart."""
+    return min(equations.tolerance, max(1e-2 * span**2, POLISHED))
 
 
 def _within_limits(equations: EquilibriumEquations, y: Floats) -> Floats:
@@ -158,11 +165,12 @@ def frequency_ratio(tangent: Floats) -> float:
 def hermite(a: Node, b: Node, fraction: float) -> Floats:
     """The cubic through two nodes along their tangents."""
     chord = b.y - a.y
-    rest = 1 - fraction
-    bow = length(chord) * fraction * rest
-    return (
-        a.y + fraction**2 * (3 - 2 * fraction) * chord + bow * rest * a.tangent - bow * fraction * b.tangent
-    )
+    return a.y + _bowed(chord, length(chord), a.tangent, b.tangent, fraction)
+
+
+def _bowed(chord: Floats, span: Floats | float, first: Floats, second: Floats, t: Floats | float) -> Floats:
+    bow = span * t * (1 - t)
+    return t**2 * (3 - 2 * t) * chord + bow * (1 - t) * first - bow * t * second
 
 
 def between(
@@ -171,13 +179,56 @@ def between(
     """The point of the curve part of the way from a to b, or None if there is none."""
     chord = b.y - a.y
     span = length(chord)
-    tolerance = tolerance or min(equations.tolerance, 1e-3 * span)
+    tolerance = tolerance or step_tolerance(equations, span)
     try:
         return correct(
             equations, hermite(a, b, fraction), chord / span, a.borders, tolerance=tolerance, reach=span / 4
         )
     except ComputationError:
         return None
+
+
+def between_many(
+    equations: EquilibriumEquations, nodes: list[Node], steps: list[int], fractions: list[float]
+) -> list[Node | None]:
+    """`between` for many points, each in the step that starts at the node of that index.
+
+    One Newton step is taken for all at once, and on a branch of equilibria that is nearly always enough.
+    """
+    found: list[Node | None] = [None] * len(steps)
+    if len(steps) > 3 and not equations.drift and len(steps) * equations.size**2 < _ENTRIES_AT_ONCE:
+        with suppress(ComputationError, np.linalg.LinAlgError):
+            found = _one_step_together(equations, nodes, np.array(steps), np.array(fractions)[:, None])
+    return [
+        node or between(equations, nodes[k], nodes[k + 1], fraction)
+        for node, k, fraction in zip(found, steps, fractions, strict=True)
+    ]
+
+
+def _one_step_together(
+    equations: EquilibriumEquations, nodes: list[Node], steps: np.ndarray, fractions: Floats
+) -> list[Node | None]:
+    y, tangents = np.array([node.y for node in nodes]), np.array([node.tangent for node in nodes])
+    chords = y[steps + 1] - y[steps]
+    spans = np.linalg.norm(chords, axis=1, keepdims=True)
+    guesses = y[steps] + _bowed(chords, spans, tangents[steps], tangents[steps + 1], fractions)
+    coordinate, low, high = equations.bounds[0]
+    guesses[:, coordinate] = guesses[:, coordinate].clip(low, high)
+    matrices, sides = np.empty((*guesses.shape, equations.size)), np.zeros((*guesses.shape, 2))
+    matrices[:, -1], sides[:, -1, 1] = chords / spans, 1
+    for guess, matrix, side in zip(guesses, matrices, sides, strict=True):
+        side[:-1, 0] = equations.linearise(guess, None, matrix)[0]
+    changes, directions = np.linalg.solve(matrices, sides).transpose(2, 0, 1)
+    directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    y = guesses - changes
+    good = np.linalg.norm(changes, axis=1) < [
+        step_tolerance(equations, span) for span in spans[:, 0].tolist()
+    ]
+    good &= (low <= y[:, coordinate]) & (y[:, coordinate] <= high)
+    signs = np.linalg.slogdet(matrices)[0].tolist()
+    return [
+        Node(y[k], directions[k], int(signs[k]), None, changes[k]) if good[k] else None for k in range(len(y))
+    ]
 
 
 def fraction_at(equations: EquilibriumEquations, a: Node, b: Node, y: Floats) -> float | None:

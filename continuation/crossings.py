@@ -1,7 +1,8 @@
 """Branch points: where they are, and the ways out of them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from continuation.system import Floats
 
 _DIFFERENCE = 1e-5
 _ITERATIONS = 15
-_DEPARTURES = (5e-3, 2e-4)
-_MOST_DIRECTIONS = 8
+_DEPARTURES = (2e-2, 2e-3, 2e-4)
+_MOST_AXES = 6
 
 
 def locate_branch_point(equations: EquilibriumEquations, y: Floats, reach: float) -> tuple[Floats, Floats]:
@@ -57,33 +58,37 @@ def departures(
 ) -> Iterator[Floats]:
     """Equilibria beside a branch point, off the branch with this tangent.
 
-    Past a simple point there is one other branch. At a multiple one each coordinate axis is tried, which finds
-    the branches on which one of several identical parts differs from the rest.
+    Past a simple point there is one other branch. At a multiple one the coordinate axes are tried, and their
+    differences, which finds the branches on which one or two of several identical parts differ from the rest.
     """
     null_space = np.linalg.svd(_derivatives(equations, y)[1])[2][-1 - multiplicity :]
     along = null_space @ tangent
     across = null_space - np.outer(along, along @ null_space) / (along @ along)
-    tried: list[Floats] = []
-    candidates = across.T @ across
-    for index in np.argsort(-candidates.diagonal(), kind="stable"):
-        size = length(candidates[index])
-        if size < 1e-3 or len(tried) == _MOST_DIRECTIONS or (tried and multiplicity == 1):
-            return
-        direction = candidates[index] / size
-        if all(abs(direction @ other) < 0.999 for other in tried):
-            tried.append(direction)
-            for normal in (direction, -direction):
-                for distance in _DEPARTURES:
-                    try:
-                        guess = y + distance * normal
-                        node = correct(
-                            equations, guess, normal, None, tolerance=1e-9, reach=0.1, iterations=25
-                        )
-                    except ComputationError:
-                        continue
-                    if equations.bounds[0][1] <= node.y[-1] <= equations.bounds[0][2]:
-                        yield node.y
-                        break
+    axes = across.T @ across
+    axes = axes[np.argsort(-axes.diagonal().round(9), kind="stable")]
+    directions = _different(axes, 1 if multiplicity == 1 else _MOST_AXES)
+    directions = _different(directions + [a - b for a, b in combinations(directions, 2)], 2 * _MOST_AXES)
+    for normal in directions + [-direction for direction in directions]:
+        for distance in _DEPARTURES:
+            try:
+                node = correct(
+                    equations, y + distance * normal, normal, None, tolerance=1e-9, reach=0.1, iterations=25
+                )
+            except ComputationError:
+                continue
+            if equations.bounds[0][1] <= node.y[-1] <= equations.bounds[0][2]:
+                yield node.y
+                break
+
+
+def _different(vectors: Iterable[Floats], most: int) -> list[Floats]:
+    """Unit vectors along the first few that are neither negligible nor parallel to an earlier one."""
+    kept: list[Floats] = []
+    for vector in vectors:
+        size = length(vector)
+        if len(kept) < most and size > 1e-3 and all(abs(vector @ other) < 0.999 * size for other in kept):
+            kept.append(vector / size)
+    return kept
 
 
 def _derivatives(equations: EquilibriumEquations, y: Floats) -> tuple[Floats, Floats]:

@@ -251,8 +251,8 @@ class CurveScan(Scan):
         others = [other for fraction, (result, other) in tried.items() if result * value(best) < 0]
         closest = min(others, key=lambda other: length(other.y - node.y), default=node)
         # The error left is the smaller of the bracket and what the slope between the nodes gives.
-        error = min(closest.y - node.y, (b.y - a.y) * value(best) / typical, key=length)
-        return Node(node.y, node.tangent, node.orientation, node.borders, error), abs(value(best)) / typical
+        node.last_step = min(closest.y - node.y, (b.y - a.y) * value(best) / typical, key=length)
+        return node, abs(value(best)) / typical
 
     def _report(
         self, kind: str, node: Node, omega: float | None = None, notes: list[str] | None = None

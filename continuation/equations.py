@@ -35,7 +35,7 @@ class EquilibriumEquations:
 
     kind = "equilibrium"
     #: How far y may move before the derivatives are computed again.
-    drift = 1e-5
+    drift = 0.0
     #: The Newton step at which a step of a curve is accepted. The error left is far smaller.
     tolerance = 1e-5
 

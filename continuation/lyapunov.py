@@ -8,7 +8,6 @@ where h_20 = Delta(2 i omega)^-1 B(phi, phi) exp(2 i omega t) and h_11 = Delta(0
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.lapack import zgesv
@@ -18,9 +17,6 @@ from continuation.linearisation import delay_matrix, mode_weights
 from continuation.system import Complexes, DynamicalSystem, Floats
 
 _DIFFERENCE = 1e-4
-
-#: B(phi, phi), B(phi, conj phi), C(phi, phi, conj phi), and (h_20, h_11) -> B(conj phi, h_20) + 2 B(phi, h_11).
-_Forms = tuple[Complexes, Complexes, Complexes, Callable[[Complexes, Complexes], Complexes]]
 
 
 def first_lyapunov(
@@ -41,54 +37,43 @@ def first_lyapunov(
     adjoint = adjoint / (adjoint @ (q - slopes @ (scaled @ q)) * scale)
 
     mode = weights[:, None] * (q * scale)
-    forms = _exact_forms(system, history, mode, p) if exact else None
+    # conj B(conj phi, h_20) = B(phi, conj h_20), so all that is needed is B(phi, .) at these four rates.
+    partners = np.array([weights, weights.conj(), mode_weights(delays, -2 * s), mode_weights(delays, 0j)])
     try:
-        b_20, b_11, cubic, mixed = forms or _differenced_forms(system, history, blocks, mode, p)
+        forms = _exact_forms(system, history, mode, partners, p) if exact else None
+        quadratic, cubic = forms or _differenced_forms(system, history, blocks, mode, partners, p)
     except OutsideDomain:
         return math.nan
-    responses = []
-    for rate, forcing in ((2 * s, b_20), (0j, b_11)):
-        _, _, response, singular = zgesv(delay_matrix(scaled, delays, rate), forcing / scale)
-        if singular:
-            return math.nan
-        responses.append(mode_weights(delays, rate)[:, None] * (response * scale))
-    return float((adjoint @ (cubic + mixed(*responses))).real / (2 * np.vdot(mode[0], mode[0]).real))
+    *_, h_20, resonant = zgesv(delay_matrix(scaled, delays, 2 * s), quadratic[0] @ q / scale)
+    *_, h_11, singular = zgesv(delay_matrix(scaled, delays, 0j), quadratic[1] @ q.conj() / scale)
+    if resonant or singular:
+        return math.nan
+    forcing = cubic + quadratic[2].conj() @ h_20 + 2 * quadratic[3] @ h_11
+    return float((adjoint @ forcing).real / (2 * np.vdot(mode[0], mode[0]).real))
 
 
-def _exact_forms(system: DynamicalSystem, history: Floats, mode: Complexes, p: Floats) -> _Forms | None:
-    """By polarisation of the derivatives along single directions."""
-    conjugate = mode.conj()
-    found = system.directional_derivatives(
-        history, np.array([conjugate, mode + conjugate, mode - conjugate]), p
-    )
+def _exact_forms(
+    system: DynamicalSystem, history: Floats, mode: Complexes, partners: Complexes, p: Floats
+) -> tuple[Complexes, Complexes] | None:
+    """B(phi, .) as a matrix on scaled states for each row of history weights, and C(phi, phi, conj phi).
+
+    Both follow by polarisation from the derivatives along single directions, in one call.
+    """
+    n, conjugate = mode.shape[1], mode.conj()
+    units = (partners[:, None, :, None] * np.diag(system.state_scale)[:, None]).reshape(-1, *mode.shape)
+    directions = np.concatenate([[conjugate, mode + conjugate, mode - conjugate], mode + units, mode - units])
+    found = system.directional_derivatives(history, directions, p)
     if found is None:
         return None
-    second, third = found
-
-    def mixed(h_20: Complexes, h_11: Complexes) -> Complexes:
-        # Directions of equal size keep the differences of squares from cancelling.
-        sizes = [float(np.abs(h / system.state_scale).max()) or 1.0 for h in (h_20, h_11)]
-        h_20, h_11 = h_20 / sizes[0], h_11 / sizes[1]
-        directions = np.array([conjugate + h_20, conjugate - h_20, mode + h_11, mode - h_11])
-        squares = system.directional_derivatives(history, directions, p)
-        assert squares is not None
-        return np.array([sizes[0], -sizes[0], 2 * sizes[1], -2 * sizes[1]]) @ squares[0] / 4
-
-    return second[0].conj(), (second[1] - second[2]) / 4, (third[1] - third[2] - 2 * third[0]) / 6, mixed
+    (plus, minus), third = found[0][3:].reshape(2, len(partners), n, n), found[1]
+    return (plus - minus).swapaxes(1, 2) / 4, (third[1] - third[2] - 2 * third[0]) / 6
 
 
 def _differenced_forms(
-    system: DynamicalSystem, history: Floats, blocks: Floats, mode: Complexes, p: Floats
-) -> _Forms:
+    system: DynamicalSystem, history: Floats, blocks: Floats, mode: Complexes, partners: Complexes, p: Floats
+) -> tuple[Complexes, Complexes]:
     shifts = _DIFFERENCE * np.array([mode.real, -mode.real, mode.imag, -mode.imag])
     around = system.field_jacobian(history + shifts, p)
-    along = (around[0] - around[1] + 1j * (around[2] - around[3])) / (2 * _DIFFERENCE)
+    along = (around[0] - around[1] + 1j * (around[2] - around[3])) * (system.state_scale / (2 * _DIFFERENCE))
     across = (around.sum(axis=0) - 4 * blocks) / _DIFFERENCE**2
-
-    def apply(derivative: Complexes, direction: Complexes) -> Complexes:
-        return np.einsum("rij,rj->i", derivative, direction)
-
-    def mixed(h_20: Complexes, h_11: Complexes) -> Complexes:
-        return apply(along.conj(), h_20) + 2 * apply(along, h_11)
-
-    return apply(along, mode), apply(along, mode.conj()), apply(across, mode), mixed
+    return np.einsum("kr,rij->kij", partners, along), np.einsum("rij,rj->i", across, mode)

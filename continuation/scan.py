@@ -36,6 +36,10 @@ class Scan(ABC):
     def explain(self, a: Node, b: Node, final: bool) -> bool:
         """Find the event in this step. False asks for the step to be halved, unless this try is `final`."""
 
+    def singular(self, a: Node, b: Node) -> bool:
+        """Whether this step lies where curves cross, so that more nodes would add only noise."""
+        return False
+
     def measure(self, nodes: list[Node]) -> None:
         places = [(*self.equations.place(node.y), self.equations.omega(node.y)) for node in nodes]
         self.spectrum.update(zip(nodes, spectra(self.system, places), strict=True))
@@ -60,7 +64,8 @@ class Scan(ABC):
             steps = list(pairwise(nodes))
             spans = np.linalg.norm(np.diff(self.track.coordinates(), axis=0), axis=1)
             divisible = (spans > self.shortest) & (len(nodes) < most)
-            split = [k for k in np.flatnonzero(self.doubtful(spans) & divisible) if steps[k] not in whole]
+            doubtful = np.flatnonzero(self.doubtful(spans) & divisible)
+            split = [k for k in doubtful if steps[k] not in whole and not self.singular(*steps[k])]
             for k, (a, b) in enumerate([] if split else steps):
                 counts = self.spectrum[a].unstable, self.spectrum[b].unstable
                 if (counts[0] == counts[1] and not self.eventful(a, b)) or (a, b) in settled:

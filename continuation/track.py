@@ -6,7 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from continuation.corrector import Node, axis, between, correct, fraction_at, length, start_node
+from continuation.corrector import (
+    Node,
+    axis,
+    between_many,
+    correct,
+    fraction_at,
+    length,
+    start_node,
+    step_tolerance,
+)
 from continuation.engine import CurveKind, End, Engine, Path
 from continuation.equations import Bounds, EquilibriumEquations
 from continuation.errors import ComputationError
@@ -100,11 +109,11 @@ class Track:
                 fractions[0].insert(0, 0.1 / counts[0])
             if spans[-1] > 1e-3:
                 fractions[-1].append(1 - 0.1 / counts[-1])
-        nodes = self.nodes[:1]
-        for (a, b), inner in zip(pairwise(self.nodes), fractions, strict=True):
-            nodes += filter(None, [between(self.equations, a, b, fraction) for fraction in inner])
-            nodes.append(b)
-        self.nodes = nodes
+        steps = [k for k, inner in enumerate(fractions) for _ in inner]
+        added = between_many(self.equations, self.nodes, steps, [f for inner in fractions for f in inner])
+        for k, node in zip(steps[::-1], added[::-1], strict=True):
+            if node is not None:
+                self.nodes.insert(k + 1, node)
 
     def passes(self, x: Floats, p: Floats, omega: float | None = None) -> bool:
         """Whether this solution of the equations lies on the track."""
@@ -154,7 +163,7 @@ def _adopted(equations: EquilibriumEquations, start: Node, onward: Path, back: P
                 for side in sides:
                     if y is way[-1] and math.isclose(y[coordinate], side, rel_tol=1e-12, abs_tol=_SAME):
                         y[coordinate], normal = side, axis(equations.size, coordinate, chord[coordinate])
-            tolerance = min(equations.tolerance, 1e-3 * span)
+            tolerance = step_tolerance(equations, span)
             try:
                 nodes.append(
                     correct(equations, y, normal, nodes[-1].borders, tolerance=tolerance, reach=span)

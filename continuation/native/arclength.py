@@ -5,7 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from continuation.corrector import Node, axis, correct, fraction_at, length, null_direction, start_node
+from continuation.corrector import (
+    Node,
+    axis,
+    correct,
+    fraction_at,
+    length,
+    null_direction,
+    start_node,
+    step_tolerance,
+)
 from continuation.engine import CurveKind, End, Path
 from continuation.equations import Bounds, EquilibriumEquations, NoConvergence
 from continuation.errors import ComputationError, OutsideDomain
@@ -120,7 +129,7 @@ def _longest_step(equations: EquilibriumEquations, node: Node) -> float:
 
 def _advance(equations: EquilibriumEquations, here: Node, bend: Floats, step: float) -> Node:
     """Predict along a parabola and correct. A step that would cross a bound lands on it."""
-    tolerance = min(equations.tolerance, 1e-3 * step)
+    tolerance = step_tolerance(equations, step)
     target = here.y + step * here.tangent + step**2 / 2 * bend
     reach = max(step / 3, min(2 * step, _CROSSING_STEP))
     if (crossing := _first_crossing(equations, here.y, target)) is None:
