@@ -18,10 +18,9 @@ from fp_rates.progress import progress
 from fp_rates.simulators.inputs_random import check_seed
 
 _DEFAULTS = {
-    "FP": {"periods": 8, "samples": 8, "cycles": 3},
-    "spiking": {"periods": 100, "samples": 0, "cycles": 1},
+    "FP": {"least_periods": 4, "samples": 8, "cycles": 3},
+    "spiking": {"least_periods": 30, "samples": 0, "cycles": 1},
 }
-_LEAST_PERIODS = {"FP": 4, "spiking": 30}
 _MODEST_N = 4000
 _NEURONS_PER_INPUT = 4  # In a denser network, neurons share too much of their input.
 
@@ -39,10 +38,10 @@ def validate(
 ) -> Validation:
     """Simulate `against` "FP" or "spiking" on both sides of each Hopf point and fold, and at some cycles.
 
-    Each run near a Hopf point lasts `periods` of its oscillation (8 for FP, 100 for spiking neurons).
-    `samples` more runs (8 and 0) step through the whole range, for the figure. For FP, `refine` divides the
-    steps and spacings. For spiking neurons, `runs` (8) are spent on each onset, and `N` is the size of each
-    population; one that has the default size of 50,000 is cut to 4000, or to 4 K if that is more.
+    Each run near a Hopf point lasts `periods` of its oscillation: by default 8 for FP, and 100 but at
+    least 4 s for spiking neurons. `samples` more runs (8 and 0) step through the whole range, for the figure.
+    For FP, `refine` divides the steps and spacings. For spiking neurons, `runs` (8) are spent on each onset,
+    and `N` is the size of each population; one of the default size, 50,000, is cut to 4000 or to 4 K.
     """
     if not isinstance(diagram, Diagram):
         raise InputError(f"validate needs one model's diagram, not {type(diagram).__name__}.")
@@ -55,7 +54,7 @@ def validate(
             raise InputError(f"{name} has no meaning against {against}; leave it out.")
     if spiking and diagram.network.address(diagram.param).field == "K":
         raise InputError("A spiking network has whole numbers of synapses; validate along J instead of K.")
-    periods = _checked("periods", periods, defaults["periods"], _LEAST_PERIODS[against], 10_000)
+    periods = _checked("periods", periods, None, defaults["least_periods"], 10_000)
     samples = _checked("samples", samples, defaults["samples"], 0, 200, whole=True)
     runs = _checked("runs", runs, 8, 2, 100, whole=True)
     refine, seed = _checked("refine", refine, 1, 0.25, 8), check_seed(seed)
@@ -89,7 +88,7 @@ def validate(
     )
 
 
-def _checked(name: str, value: Any, default: float, low: float, high: float, *, whole: bool = False) -> Any:
+def _checked(name: str, value: Any, default: Any, low: float, high: float, *, whole: bool = False) -> Any:
     if value is None:
         return default
     kind = numbers.Integral if whole else numbers.Real

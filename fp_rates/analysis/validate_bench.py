@@ -73,6 +73,7 @@ class Bench:
                 from fp_rates.simulators.spiking import simulate_spiking
 
                 bin_width = float(np.clip(period // 1 * 0.05, 0.05, 1))
+                duration = bin_width * np.ceil(duration / bin_width)
                 seed = (self.seed * 1009 + self.runs) % 2**31
                 trace = simulate_spiking(
                     network, duration, start=start, seed=seed, bin_width=bin_width, raster=0

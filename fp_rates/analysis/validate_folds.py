@@ -54,8 +54,7 @@ def observe_fold(bench: Bench, point: Point) -> Fold:
         )
 
     fine = Search(partial(watch.probe, start, finer=2), side, limits)
-    low, high = _interval(bench, search, fine, ends, watch.duration)
-    observed = (low + high) / 2
+    observed, (low, high) = _locate(bench, search, fine, ends, watch.duration)
     if low <= point.value <= high:
         verdict = f"Confirmed: {bench.subject} jumps at {bench.text(observed)}"
     else:
@@ -116,22 +115,23 @@ def _logarithm(rate_hz: Floats) -> Floats:
     return np.log(rate_hz + 0.1)
 
 
-def _interval(
+def _locate(
     bench: Bench, search: Search, fine: Search, ends: tuple[Probe, Probe], duration: float
-) -> tuple[float, float]:
+) -> tuple[float, tuple[float, float]]:
     stays, jumps = search.bisect(*ends, _BISECTIONS[bench.against])
+    middle, gap = (stays.value + jumps.value) / 2, jumps.value - stays.value
     if bench.spiking:
-        return ordered(stays.value, jumps.value)
-    # The finer runs are off by a third of what they changed.
-    stays, jumps = fine.enclose((stays.value + jumps.value) / 2, abs(jumps.value - stays.value)) or ends
+        return middle, ordered(stays.value, jumps.value)
+    stays, jumps = fine.enclose(middle, abs(gap)) or ends
+    # The finer runs are still off by a third of what they changed.
     margin = (jumps.value - stays.value) / 3
-    # Just past a fold the jump takes a time like distance^(-1/2), so a run may end before it.
+    # Past a fold the score grows in step with the distance, so a run ends before the very slowest jumps.
     timed = [probe for probe in search.probes if 0 < probe.score < np.inf]
-    if len(timed) > 1 and timed[1].score > timed[0].score:
-        hidden = (timed[1].value - timed[0].value) / (timed[1].score - timed[0].score) / duration**2
-    else:
-        hidden = 2 * (ends[1].value - ends[0].value) / 2 ** _BISECTIONS["FP"]
-    return ordered(stays.value - margin - 1.5 * hidden, jumps.value + margin)
+    if len(timed) < 2 or timed[1].score <= timed[0].score or jumps.score == np.inf:
+        return (stays.value + jumps.value) / 2, ordered(stays.value - margin - 2 * gap, jumps.value + margin)
+    per_score = (timed[1].value - timed[0].value) / (timed[1].score - timed[0].score)
+    interval = ordered(stays.value - margin - 1.5 * per_score / duration**2, jumps.value + margin)
+    return float(np.clip(jumps.value - per_score * jumps.score, *interval)), interval
 
 
 def _there_and_back(

@@ -16,10 +16,11 @@ from fp_rates.errors import ComputationError
 _KICK = 0.004  # of the rate
 _FIRST_STEP = {"FP": 0.02, "spiking": 0.08}  # of the diagram's range
 _TRANSIENT = 0.15  # of a spiking run
-_LONGEST_RUN = 60_000.0  # ms
+_LONGEST_RUN = 120_000.0  # ms
+_SHORTEST_SPIKING_RUN = 4000.0  # ms. A shorter one would save little beside the time to build the network.
 
 
-def observe_onset(bench: Bench, point: Point, periods: float, runs: int) -> Onset:
+def observe_onset(bench: Bench, point: Point, periods: float | None, runs: int) -> Onset:
     assert point.frequency_hz is not None
     branch, step = place(bench.diagram, point)
     stretch = Stretch(
@@ -27,7 +28,8 @@ def observe_onset(bench: Bench, point: Point, periods: float, runs: int) -> Onse
     )
     side, limits = _side(point), _limits(bench, point, stretch)
     period = 1000 / max(point.frequency_hz, 1e-9)
-    duration = max(periods * period, 3 * bench.adaptation_time(point.value))
+    usual = max(100 * period, _SHORTEST_SPIKING_RUN) if bench.spiking else 8 * period
+    duration = max(usual if periods is None else periods * period, 3 * bench.adaptation_time(point.value))
     first_step = _FIRST_STEP[bench.against] * bench.width
 
     def onset(verdict: str, probes: list[Probe], found: Located | None = None) -> Onset:
@@ -42,8 +44,10 @@ def observe_onset(bench: Bench, point: Point, periods: float, runs: int) -> Onse
             probes=tuple(probes),
         )
 
-    if duration > _LONGEST_RUN:
-        return onset(f"Not checked: a run would last {duration / 1000:.3g} s; set fewer periods.", [])
+    if periods is None and duration > _LONGEST_RUN:
+        return onset(
+            f"Not checked: a run would last {duration / 1000:.3g} s; set periods to choose its length.", []
+        )
     measure = partial(_ringing if bench.spiking else _growth, bench, stretch, duration, period)
     search = Search(measure, side, limits)
     if min(point.unstable_counts or (0,)) > 0 and all(
@@ -124,6 +128,7 @@ def _seen(bench: Bench, point: Point, found: Located) -> str:
         if high - low > 0.05 * bench.width:
             span = f"between {bench.diagram.text(low)} and {bench.text(high)}"
             verdict = f"Consistent: {bench.subject} starts to oscillate {span}, as {model} predicts."
+            verdict += " More periods or a larger N narrow this." if bench.spiking else ""
         else:
             verdict = f"Confirmed: {what}, as {model} predicts."
     else:
