@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+import unicodedata
 import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -35,6 +36,9 @@ _SEPARATORS = "\t;,| "
 _HEADER_WITHIN = 200  # lines
 _BRACKETED = re.compile(r"([^(\[/,]*?)\s*(?:\((.*)\)|\[(.*)\]|(?:[/,]|\sin\s)(.*))")
 _WORD = re.compile(r"""["']?[^\s(\[]+(?:\s*(?:\(\S*\)|\[\S*\]))?["']?|\S+""")
+_COMMENT = re.compile(
+    r"\s*#(?!#|N/A|[A-Z/0]+[!?])|\s*#+ [^\d]"
+)  # A spreadsheet's #REF! or #### is a bad cell.
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
 
 
@@ -123,10 +127,11 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
 
 def _column(position: int, title: str) -> _Column | None:
     """What a title such as "E.mu_ext (nA)" or "time_s" stands for."""
+    title = unicodedata.normalize("NFKC", title.replace("\u00b2", "^2"))
     readings = [(title, "")]
     if parts := _BRACKETED.fullmatch(title):
         readings.append((parts[1], parts[2] or parts[3] or parts[4] or ""))
-    if parts := re.fullmatch(r"([\w.]+) +(\S+)|(.*)_([a-zA-Z]+)", title):
+    if parts := re.fullmatch(r"([\w.]+) +(\S+)|(.*)_(m?s|m?sec|seconds|[pn]A)", title):
         readings.append((parts[1] or parts[3], parts[2] or parts[4]))
     for text, unit in readings:
         owner, _, name = text.strip().rpartition(".")
@@ -159,7 +164,7 @@ def _rows(lines: list[str], header_line: int, separator: str) -> list[Row]:
     return [
         (number, _split(line, separator))
         for number, line in enumerate(lines[header_line:], header_line + 1)
-        if line.strip(f' \t"{separator}') and not line.lstrip().startswith("#")
+        if line.strip(f' \t"{separator}') and not _COMMENT.match(line)
     ]
 
 
@@ -169,6 +174,7 @@ def _with_unit_row(columns: list[_Column], row: Row) -> list[_Column]:
     for column in columns:
         unit = cells[column.position].strip() if column.position < len(cells) else ""
         unit = unit[1:-1] if unit[:1] + unit[-1:] in ("()", "[]") else unit
+        unit = unit.strip("-")
         if unit and column.unit not in ("", unit):
             raise InputError(f"line {line}: {quote(unit)} stands below {column.title}; give its unit once.")
         result.append(column._replace(unit=unit or column.unit))
@@ -217,7 +223,7 @@ def _number(cell: str, line: int, column: _Column, decimal_comma: bool) -> float
             "thousands separators."
         )
     try:
-        return parse_number(cell, decimal_comma=decimal_comma)
+        return parse_number(cell.strip().removesuffix(column.unit), decimal_comma=decimal_comma)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -226,10 +232,11 @@ def _factor(column: _Column, line: int, C: float) -> float:
     """What takes the column to our unit. A mean input may be a current, which is divided by C."""
     if not column.unit:
         return 1.0
+    unit = column.unit.lower() if column.name == "t" else column.unit  # S and MS are no conductances here.
     try:
         if column.name == "mu_ext" and parse_unit(column.unit)[1] == parse_unit("pA")[1]:
             return in_unit(f"1 {column.unit}", "pA", column.name) / C
-        return in_unit(f"1 {column.unit}", _UNITS[column.name], column.name)
+        return in_unit(f"1 {unit}", _UNITS[column.name], column.name)
     except InputError as error:
         raise InputError(f"line {line}, column {column.title}: {error}") from None
 

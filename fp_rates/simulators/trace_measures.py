@@ -1,20 +1,21 @@
 """Whether a rate oscillates after its transient, how fast, and between which values."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_FLAT = 1e-7  # A range below this share of the rate is rounding or integration error.
+_FLAT = 1e-6  # A range below this share of the rate is rounding or integration error.
 _REPEATS = 0.02  # Largest mismatch between one period and the next, as a share of the swing.
 _SETTLED = 1e-3  # Largest change of the swing over the last cycles of a converged oscillation.
 _MOST_PEAKS = 64  # in one period
 _COHERENT = 0.5  # Least autocorrelation, one period apart, of an oscillation that does not repeat exactly.
 _STEADY_SWING = 0.3  # Most variation of the swing between cycles. Noise-driven ringing has 0.52 (Rayleigh).
 _ABOVE_NOISE = 4.0  # Least ratio of a cycle's amplitude to that of shot noise.
+_DYING = "an oscillation is dying away"
+_TOO_FEW = "the rate has neither settled nor shown enough cycles; a longer run will tell"
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,6 @@ def measure(t: Array, rate_hz: Array, neurons: Array | None = None) -> Measures:
         longer = _measure_window(t[half // 3 :], rate_hz[:, half // 3 :], neurons)
         return longer if longer.period else result
     return result
-
-
-_TOO_FEW = "the rate has neither settled nor shown two full cycles; a longer run will tell"
 
 
 def _measure_window(t: Array, rates: Array, neurons: Array | None) -> Measures:
@@ -117,41 +115,50 @@ def _range(t: Array, x: Array, start: float, end: float) -> tuple[float, float]:
     return (max(low, 0.0) if x.min() >= 0 else low), _peak(t, x, start, end)
 
 
-def _cycle(t: Array, x: Array, start: float, end: float, points: int) -> Array:
-    return _interpolate(t, x, start + (end - start) * np.arange(points) / points)
+def _cycles(t: Array, x: Array, bounds: Array) -> Array:
+    """The course between each two bounds, at equal phases."""
+    points = max(256, min(2 * int((bounds[-1] - bounds[-2]) / (t[1] - t[0])), 20_000))
+    return _interpolate(t, x, bounds[:-1, None] + np.diff(bounds)[:, None] * np.arange(points) / points)
+
+
+def _later_half(bounds: Array) -> Array:
+    return bounds[-max(3, min(len(bounds) // 2, 2 * _MOST_PEAKS)) :]
+
+
+def _period_bounds(t: Array, x: Array, marks: Array) -> Array | None:
+    """Every n-th mark, for the least n after which the shape repeats; None if it never does."""
+    for peaks in range(1, min((len(marks) - 1) // 2, _MOST_PEAKS) + 1):
+        bounds = marks[::-peaks][::-1]
+        lengths = np.diff(_later_half(bounds))
+        if np.abs(np.diff(lengths)).max() > _REPEATS * lengths[-1] / peaks:
+            continue
+        cycles = _cycles(t, x, _later_half(bounds))
+        mismatch = np.diff(cycles, axis=0).std(axis=1).max() / cycles[-1].std()
+        if mismatch < (_REPEATS if peaks == 1 else _REPEATS / 20):
+            return bounds
+        if mismatch < _REPEATS:
+            # Two unrelated rhythms also come close to repeating, after several of the slower one's cycles.
+            lag = _rough_period(x, 0.0)[0]
+            return None if lag and lag * (t[1] - t[0]) < 0.75 * lengths[-1] else bounds
+    # An oscillation that grows or shrinks quickly still keeps its pace and roughly its shape.
+    lengths, cycles = np.diff(_later_half(marks)), _cycles(t, x, _later_half(marks))
+    alike = np.ptp(lengths) < 0.1 * lengths[-1] and np.diag(np.corrcoef(cycles), 1).min() > 0.98
+    return marks if alike and len(marks) > 3 and _trend(_cycles(t, x, marks[-400:]).std(axis=1)) else None
 
 
 def _periodic(t: Array, rates: Array, clearest: int, marks: Array) -> Measures | None:
-    """The measures of a rate whose shape repeats after some number of marks, or None if it never does."""
-    x = rates[clearest]
-    for peaks in range(1, min((len(marks) - 1) // 2, _MOST_PEAKS) + 1):
-        bounds = marks[::-peaks][::-1]
-        recent = bounds[-max(3, min(len(bounds) // 2, 2 * _MOST_PEAKS)) :]
-        points = max(64, min(2 * int((recent[-1] - recent[-2]) / (t[1] - t[0])), 20_000))
-        cycles = np.array([_cycle(t, x, a, b, points) for a, b in pairwise(recent)])
-        lengths = np.diff(recent)
-        mismatch = np.sqrt(np.mean(np.diff(cycles, axis=0) ** 2, axis=1)).max() / cycles[-1].std()
-        if mismatch < _REPEATS and np.abs(np.diff(lengths)).max() < _REPEATS * lengths[-1] / peaks:
-            break
-    else:
-        bounds = marks
-        peaks = 0
-    bounds = bounds[-400:]
-    swings = np.array([_cycle(t, x, a, b, 256).std() for a, b in pairwise(bounds)])
-    trend = _trend(swings)
-    if trend == "dies":
-        return _without_oscillation(rates, "an oscillation is dying away")
-    if not peaks:
-        if trend is None or not (np.diff(swings) * (swings[-1] - swings[0]) > 0).all():
-            return None
-        recent = marks[-3:]
-        lengths, points = np.diff(recent), 1024
-    if t[-1] - marks[-1] > 1.5 * lengths[-1]:
-        return _without_oscillation(rates, "an oscillation has died away")
-    low, high = np.array([_range(t, row, recent[-2], recent[-1]) for row in rates]).T
-    mean = _cycle(t, rates, recent[-2], recent[-1], points).mean(axis=1)
+    """The measures of a rate whose shape repeats, or None if it does not."""
+    bounds = _period_bounds(t, rates[clearest], marks)
+    if bounds is None:
+        return None
+    period = float(np.diff(_later_half(bounds)).mean())
+    trend = _trend(_cycles(t, rates[clearest], bounds[-400:]).std(axis=1))
+    if trend == "dies" or t[-1] - marks[-1] > 1.5 * period:
+        return _without_oscillation(rates, _DYING)
+    low, high = np.array([_range(t, row, bounds[-2], bounds[-1]) for row in rates]).T
+    mean = _cycles(t, rates, bounds[-2:]).mean(axis=(1, 2))
     remark = trend and f"the oscillation is still {trend}; a longer run will give its final size"
-    return Measures(float(lengths.mean()), low, high, mean, remark)
+    return Measures(period, low, high, mean, remark)
 
 
 def _trend(swings: Array) -> str | None:
@@ -171,56 +178,56 @@ def _trend(swings: Array) -> str | None:
     return "shrinking" if np.polyfit(squares[late], steps[late], 1)[1] > 0 else "dies"
 
 
-def _autocorrelation(x: Array, noise_variance: float) -> Array:
-    x = x - x.mean()
-    spectrum = np.fft.rfft(x, 2 * len(x))
-    covariance = np.fft.irfft(np.abs(spectrum) ** 2)[: len(x) // 2] / (len(x) - np.arange(len(x) // 2))
-    return covariance / max(covariance[0] - noise_variance, covariance[1], 0.25 * covariance[0], 1e-300)
-
-
-def _rough_period(x: Array, noise_variance: float) -> int | None:
-    """The first lag, in samples, at which the rate resembles itself nearly as well as it ever does."""
+def _rough_period(x: Array, noise_variance: float) -> tuple[int | None, bool]:
+    """The first lag (samples) at which the rate resembles itself, and whether it is slow for this window."""
     from scipy.signal import find_peaks
 
-    correlation = _autocorrelation(x, noise_variance)
+    overlap = len(x) - np.arange(len(x) // 2)
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(x - x.mean(), 2 * len(x))) ** 2)[: len(overlap)] / overlap
+    signal = max(covariance[0] - noise_variance, covariance[1], 0.25 * covariance[0])
+    # Over few cycles a random course often resembles itself, and so does shot noise over few bins.
+    coherent = np.clip(0.95 - 0.03 * len(x) / np.maximum(np.arange(len(overlap)), 1), _COHERENT, None)
+    needed = np.maximum(coherent * signal, 5 * noise_variance / np.sqrt(overlap))
     # Only a return from below zero is a cycle; the ripple on a slow drift is not.
-    lobes = np.cumsum(np.diff(correlation < 0, prepend=False))
-    lags = find_peaks(correlation, height=_COHERENT)[0]
+    lobes = np.cumsum(np.diff(covariance < 0, prepend=False))
+    slow = bool(lobes[-1] <= 3 and signal > 10 * noise_variance)
+    lags = find_peaks(covariance, height=needed)[0]
     lags = lags[lobes[lags] > 0]
     if not len(lags):
-        return None
-    first = lags[np.argmax(correlation[lags] > 0.75 * correlation[lags].max())]
+        return None, slow
+    first = lags[np.argmax(covariance[lags] > 0.75 * covariance[lags].max())]
     lags = lags[lobes[lags] == lobes[first]]
-    return int(lags[correlation[lags].argmax()])
+    return int(lags[covariance[lags].argmax()]), slow
 
 
 def _irregular(t: Array, rates: Array, clearest: int, noise_variance: float) -> Measures:
     """Measure an oscillation that repeats only roughly, by averaging its cycles."""
     from scipy.signal import find_peaks, oaconvolve
 
-    x = rates[clearest]
-    lag = _rough_period(x, noise_variance)
-    if lag is None or len(x) < 2.5 * lag:
-        slow = noise_variance > 0 and x.var() > 100 * noise_variance and lag is not None
+    x = rates[clearest] - rates[clearest].mean()
+    lag, slow = _rough_period(x, noise_variance)
+    if lag is None:
         remark = None if noise_variance else "the rate varies without a period"
         return _without_oscillation(rates, _TOO_FEW if slow else remark)
     # Each cycle is marked where it best matches a template, which noise shifts far less than a crossing.
-    x = x - x.mean()
     template = x[-lag:]
     for _ in range(2):
         match = oaconvolve(x, (template - template.mean())[::-1], mode="valid")
         starts = find_peaks(np.append(match, match[-2]), distance=max(0.6 * lag, 1), height=0)[0]
+        starts = starts[(starts < len(match) - 1) | (starts - np.roll(starts, 1) > 0.9 * lag)]
         if len(starts) < 3:
             return _without_oscillation(rates, _TOO_FEW)
-        template = np.mean([x[k : k + lag] for k in starts], axis=0)
-    heights = match[starts]
-    shot_noise = np.sqrt(noise_variance * np.sum((template - template.mean()) ** 2))
+        cycles = np.array([x[k : k + lag] - x[k : k + lag].mean() for k in starts])
+        template = cycles.mean(axis=0)
+    # A cycle is matched against the others alone, or its noise would vouch for itself.
+    others = cycles.sum(axis=0) - cycles
+    heights = np.sum(cycles * others, axis=1) / np.maximum(np.linalg.norm(others, axis=1), 1e-300)
     gaps = np.diff(starts)
-    if (
-        heights.std() > _STEADY_SWING * heights.mean()
-        or heights.mean() < _ABOVE_NOISE * shot_noise
-        or gaps.std() > _STEADY_SWING * gaps.mean()
-    ):
+    if heights.mean() < _ABOVE_NOISE * np.sqrt(noise_variance):
+        return _without_oscillation(rates)
+    if _fading(heights):
+        return _without_oscillation(rates, _DYING)
+    if heights.std() > _STEADY_SWING * heights.mean() or gaps.std() > _STEADY_SWING * gaps.mean():
         return _without_oscillation(rates, "the rate rings at random, without a sustained oscillation")
     left, centre, right = (match[np.minimum(starts + shift, len(match) - 1)] for shift in (-1, 0, 1))
     inner = starts < len(match) - 1
@@ -233,6 +240,32 @@ def _irregular(t: Array, rates: Array, clearest: int, noise_variance: float) -> 
     if not noise_variance:
         remark = "the oscillation does not repeat exactly; its frequency is a mean"
         return Measures(period, rates.min(axis=1), rates.max(axis=1), mean, remark)
-    phases = np.linspace(0, min(period, t[-1] - marks[-1]), 4 * lag)
-    average = np.mean([_interpolate(t, rates, mark + phases) for mark in marks], axis=0)
-    return Measures(period, np.maximum(average.min(axis=1), 0), average.max(axis=1), mean)
+    average = _mean_cycle(t, rates, marks, lag * int(np.clip(len(marks) // 25, 1, 4)))
+    return Measures(period, average.min(axis=1), average.max(axis=1), mean)
+
+
+def _mean_cycle(t: Array, rates: Array, marks: Array, parts: int) -> Array:
+    """The mean rate in each part of the cycle that holds a fair share of the samples."""
+    inside = (t >= marks[0]) & (t < marks[-1])
+    phase = np.interp(t[inside], marks, np.arange(len(marks))) % 1
+    part = (phase * parts).astype(int)
+    counts = np.bincount(part)
+    filled = counts >= counts.mean() / 2
+    means = np.array([np.bincount(part, row)[filled] / counts[filled] for row in rates[:, inside]])
+    return np.array([_denoised(row) for row in means]) if filled.sum() == parts >= 32 else means
+
+
+def _denoised(cycle: Array) -> Array:
+    """Drop the harmonics beyond the last that stands out of the noise, which would raise the peak."""
+    spectrum = np.fft.rfft(cycle)
+    power = np.abs(spectrum) ** 2
+    last = np.flatnonzero(power > 15 * np.median(power[len(power) // 2 :])).max(initial=0)
+    return np.maximum(np.fft.irfft(spectrum[: last + 2 + last // 4], len(cycle)), 0)
+
+
+def _fading(heights: Array) -> bool:
+    """Whether the cycles shrink by a fifth or more, and beyond their scatter."""
+    position = np.linspace(-0.5, 0.5, len(heights))
+    slope, mean = np.polyfit(position, heights, 1)
+    scatter = np.std(heights - mean - slope * position, ddof=2)
+    return bool(-slope > max(0.2 * mean, 3 * scatter))
