@@ -54,10 +54,12 @@ class BranchScan(Scan):
             return True
         return self._beside_crossing(a.y, span)
 
-    def _beside_crossing(self, y: np.ndarray, span: float) -> bool:
+    def _beside_crossing(
+        self, y: np.ndarray, span: float, widest: float = _BESIDE_A_MULTIPLE_CROSSING
+    ) -> bool:
         """Whether a short step is lost in the noise round a branch point that another branch has shown."""
         for point, multiplicity in self._crossings.items():
-            radius = _BESIDE_A_CROSSING if multiplicity == 1 else _BESIDE_A_MULTIPLE_CROSSING
+            radius = _BESIDE_A_CROSSING if multiplicity == 1 else widest
             if span < radius and length(self.equations.pack(point.state, point.parameters) - y) < radius:
                 return True
         return False
@@ -157,6 +159,8 @@ class BranchScan(Scan):
                 continue
             if not low - 1e-9 <= y[coordinate] <= high + 1e-9:
                 return True
+            if kind == "fold" and self._beside_crossing(y, 0.0, _BESIDE_A_CROSSING):
+                return True
             y[coordinate] = min(max(y[coordinate], low), high)
             seam = self.system.seam(*own.place(y))
             # Where a branch turns back, the equilibria themselves show it, whatever the seam does.
@@ -199,6 +203,8 @@ class BranchScan(Scan):
                 return
         first, second = self.spectrum[a], self.spectrum[b]
         fewer, more = sorted((first.unstable, second.unstable))
+        if UNCOUNTED != fewer == more and not _turns(a, b):
+            return
         if UNCOUNTED != fewer != more:
             change = f"the number of unstable eigenvalues changes between {fewer} and {more}"
         else:

@@ -193,19 +193,19 @@ def between_many(
 ) -> list[Node | None]:
     """`between` for many points, each in the step that starts at the node of that index.
 
-    One Newton step is taken for all at once, and on a branch of equilibria that is nearly always enough.
+    Two Newton steps are taken for all at once, and on a branch of equilibria that is nearly always enough.
     """
     found: list[Node | None] = [None] * len(steps)
     if len(steps) > 3 and not equations.drift and len(steps) * equations.size**2 < _ENTRIES_AT_ONCE:
         with suppress(ComputationError, np.linalg.LinAlgError):
-            found = _one_step_together(equations, nodes, np.array(steps), np.array(fractions)[:, None])
+            found = _corrected_together(equations, nodes, np.array(steps), np.array(fractions)[:, None])
     return [
         node or between(equations, nodes[k], nodes[k + 1], fraction)
         for node, k, fraction in zip(found, steps, fractions, strict=True)
     ]
 
 
-def _one_step_together(
+def _corrected_together(
     equations: EquilibriumEquations, nodes: list[Node], steps: np.ndarray, fractions: Floats
 ) -> list[Node | None]:
     y, tangents = np.array([node.y for node in nodes]), np.array([node.tangent for node in nodes])
@@ -221,13 +221,20 @@ def _one_step_together(
     changes, directions = np.linalg.solve(matrices, sides).transpose(2, 0, 1)
     directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     y = guesses - changes
-    good = np.linalg.norm(changes, axis=1) < [
-        step_tolerance(equations, span) for span in spans[:, 0].tolist()
-    ]
+    y[:, coordinate] = y[:, coordinate].clip(low, high)
+    values = np.zeros_like(y)
+    for row, value in zip(y, values, strict=True):
+        value[:-1] = equations.values(row, None)
+    last_steps = np.linalg.solve(matrices, values[..., None])[..., 0]
+    y -= last_steps
+    # The tangent is as old as the first step, which is harmless unless the branch is about to turn.
+    allowed = np.minimum(np.where(np.abs(directions[:, -1]) > 0.05, 1e-3, 1e-5), 1e-2 * spans[:, 0] ** 2)
+    good = (np.linalg.norm(changes, axis=1) < allowed) & (np.linalg.norm(last_steps, axis=1) < 1e-3 * allowed)
     good &= (low <= y[:, coordinate]) & (y[:, coordinate] <= high)
     signs = np.linalg.slogdet(matrices)[0].tolist()
     return [
-        Node(y[k], directions[k], int(signs[k]), None, changes[k]) if good[k] else None for k in range(len(y))
+        Node(y[k], directions[k], int(signs[k]), None, last_steps[k]) if good[k] else None
+        for k in range(len(y))
     ]
 
 

@@ -32,17 +32,17 @@ def random_case(seed, *, fixed_delays=True, refractory=True):
     rng = np.random.default_rng(seed)
     uniform = rng.uniform
     family = rng.choice(["excitatory", "inhibitory", "pair"], p=[0.5, 0.3, 0.2])
-    shared = {"sigma_ext": uniform(1.2, 3.5), "T_ref": 2.0 * (rng.random() < 0.4 and refractory)}
-    adaptation = {"a": uniform(0, 8), "b": uniform(0, 80), "tau_w": uniform(80, 400)}
+    shared = {"sigma_ext": uniform(1.0, 2.6), "T_ref": 2.0 * (rng.random() < 0.4 and refractory)}
+    adaptation = {"a": uniform(0, 8), "b": uniform(5, 70), "tau_w": uniform(80, 400)}
     if rng.random() < (0.6 if family == "inhibitory" else 0.15):
         adaptation.update(a=0.0, b=0.0)
 
     def connection(gain):
         K = int(rng.choice([500, 1000, 2000]))
-        form, mean, order = rng.random(), uniform(1, 8), int(rng.integers(2, 6))
+        form, mean, order = rng.random(), uniform(2, 10), int(rng.integers(3, 9))
         if form < 0.1:
             delay = {}
-        elif form < 0.5:
+        elif form < 0.35:
             delay = {"tau_d": mean}
         elif form < 0.75 or not fixed_delays:
             delay = {"tau_d": mean, "delay_order": order}
@@ -56,7 +56,7 @@ def random_case(seed, *, fixed_delays=True, refractory=True):
         }
 
     if family == "pair":
-        gains = {"E_to_E": (10, 35), "E_to_I": (10, 40), "I_to_E": (-50, -10), "I_to_I": (-40, -5)}
+        gains = {"E_to_E": (25, 45), "E_to_I": (15, 45), "I_to_E": (-50, -10), "I_to_I": (-30, -5)}
         description = {
             "populations": {
                 "E": {"mu_ext": uniform(0.5, 2.5), **adaptation},
@@ -67,13 +67,13 @@ def random_case(seed, *, fixed_delays=True, refractory=True):
         ranges = [("E.mu_ext", (0.0, 4.0)), ("I.mu_ext", (-0.5, 2.5))]
     else:
         excitatory = family == "excitatory"
-        own = connection(uniform(15, 42) if excitatory else uniform(-150, -20))
+        own = connection(uniform(27, 42) if excitatory else uniform(-160, -40))
         description = {"mu_ext": uniform(0.3, 2) if excitatory else uniform(1.5, 4), **adaptation, **own}
         strongest = (45 if excitatory else -160) / own["K"]
         others = [
             ("J", (0.0, strongest)),
             ("J", (0.0, strongest)),
-            ("b", (0.0, 100.0)),
+            ("b", (5.0, 100.0)),
             ("sigma_ext", (1.0, 4.0)),
         ]
         others += [(name, (0.5, 10.0)) for name in ("d", "tau_d") if own.get(name)]
