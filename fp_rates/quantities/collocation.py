@@ -30,7 +30,7 @@ _WEIGHT = 2  # quadrature weights of the density, up to the factor in the next r
 _SCALE = 3
 _EDGE = 4  # lanes as below
 _DAMPING = 5  # the columns of (1 + h a |A| / D)^-1, with the method's tableau a
-_WIDTH, _ON_BARRIER, _GAIN, _DENSITY, _LOG_SCALE = range(5)
+_WIDTH, _ON_BARRIER, _GAIN, _DENSITY, _LOG_SCALE, _AT_RESET = range(6)
 
 
 def _radau_tableau() -> tuple[Any, Any]:
@@ -108,6 +108,8 @@ def stationary(m: Membrane, mu: float, D: float, edges: Any, well: float, crest:
             cell[_SCALE, j] = level - kappa
             if m.V_r <= V:
                 cell[_ABOVE_RESET, j] = h * _TABLEAU[-1, j] * math.exp(kappa - barrier)
+        if edges[c + 1] == m.V_r:
+            cell[_EDGE, _AT_RESET] = math.exp(kappa - barrier)
         _descend(cell, D, above * gain)
         above = cell[_EDGE, _DENSITY]
 
@@ -139,7 +141,7 @@ def _determinant(K: list[Vector]) -> list[Vector]:
 
 
 @vectorised
-def _expand(cell: Rows, D: Vector, out: Rows) -> None:
+def _expand(cell: Rows, D: Vector, at_reset: Vector, out: Rows) -> None:
     edge, weight, zero, one = cell[_EDGE], cell[_WEIGHT], D.like(0), D.like([1] * STAGES)
     h, on_barrier, gain, per_D = edge[_WIDTH], edge[_ON_BARRIER], edge[_GAIN], D.reciprocal()
     damping = [cell[_DAMPING + j] for j in range(STAGES)]
@@ -156,12 +158,13 @@ def _expand(cell: Rows, D: Vector, out: Rows) -> None:
     # From the stages to the outputs, with u' = (phi - A u) / D.
     half = weight * per_D * 0.5
     by_drift = zero - half * cell[_DRIFT]
+    above_reset = _either(at_reset, 0, cell[_ABOVE_RESET])
     from_phi = [zero.replace(3, half[j]) for j in range(STAGES)]
     from_u = [
-        zero.replace(2, weight[j]).replace(3, by_drift[j]).replace(4, cell[_ABOVE_RESET][j])
-        for j in range(STAGES)
+        zero.replace(2, weight[j]).replace(3, by_drift[j]).replace(4, above_reset[j]) for j in range(STAGES)
     ]
-    from_phi[-1], from_u[-1] = from_phi[-1].replace(0, gain), from_u[-1].replace(1, gain)
+    from_phi[-1] = from_phi[-1].replace(0, gain).replace(4, at_reset * edge[_AT_RESET])
+    from_u[-1] = from_u[-1].replace(1, gain)
 
     carried = [zero] * INPUTS
     for k, coefficient in enumerate(_determinant([times(to_u, column) for column in to_phi])):
@@ -173,12 +176,13 @@ def _expand(cell: Rows, D: Vector, out: Rows) -> None:
 
 
 @inner
-def cell_polynomials(cells: Any, D: float) -> Any:
+def cell_polynomials(cells: Any, D: float, at_reset: float) -> Any:
     """Each cell's outputs as rational functions of s, so that the linear algebra is done once for all s.
 
     They are indexed [cell, power of s, input, output]. After the last output comes the denominator.
+    With `at_reset` 1, the last output sums to phi(V_r) in place of the integral of u.
     """
     out = np.empty((len(cells), STAGES + 1, INPUTS, WIDTH))
     for c in range(len(cells)):
-        _expand(cells[c], D, out[c])
+        _expand(cells[c], D, at_reset, out[c])
     return out

@@ -70,10 +70,10 @@ def find_peaks(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, scan: A
         if len(edges) == 0:
             return point
         state = stationary(m, mu[point], diffusion, edges, well, crest)
-        polynomials = cell_polynomials(state.cells, diffusion)
+        polynomials = cell_polynomials(state.cells, diffusion, 0.0)
         for k in range(len(scan)):
             s[k] = 1j * scan[k]
-        sweep(m.T_ref, polynomials, s[: len(scan)], work, out)
+        sweep(m.T_ref, 0.0, polynomials, s[: len(scan)], work, out)
         static, count = out[0, 0].real, len(scan)
         for k in range(count):
             grid[k], samples[k] = scan[k], out[0, k]
@@ -85,7 +85,7 @@ def find_peaks(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, scan: A
             span = math.asinh(0.5 / width)
             for k in range(_AROUND_RATE):
                 s[k] = 2j * math.pi * rate * (1 + width * math.sinh(span * (2 * k / (_AROUND_RATE - 1) - 1)))
-            sweep(m.T_ref, polynomials, s[:_AROUND_RATE], work, out)
+            sweep(m.T_ref, 0.0, polynomials, s[:_AROUND_RATE], work, out)
             for k in range(_AROUND_RATE):
                 if s[k].imag < scan[-1]:
                     place = count
@@ -100,7 +100,7 @@ def find_peaks(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, scan: A
         for _ in range(3):
             for k in range(4 * _CANDIDATES):
                 s[k] = 1j * (centres[k // 4] + widths[k // 4] * (k % 4 - 1.5) / 1.5)
-            sweep(m.T_ref, polynomials, s[: 4 * _CANDIDATES], work, out)
+            sweep(m.T_ref, 0.0, polynomials, s[: 4 * _CANDIDATES], work, out)
             for k in range(_CANDIDATES):
                 part, four = k // 2, out[0, 4 * k :]
                 x, value = _top_of_cubic(four[0], four[1], four[2], four[3], part)

@@ -10,7 +10,7 @@ from fp_rates.errors import ComputationError, InputError
 from fp_rates.network.parts import Neuron
 from fp_rates.quantities.membrane import checked_moments, membrane_of
 from fp_rates.quantities.mesh import Resolution
-from fp_rates.quantities.transfer import solve
+from fp_rates.quantities.transfer import grows_in_refractory_period, solve
 
 # Frequencies share a mesh in bands of |s|, so the answer at one s does not depend on the others.
 SLOWEST = Resolution(speed=0.1, decay=0.1)
@@ -44,11 +44,13 @@ def linear_response(neuron: Neuron, mu: float, sigma: float, s: ArrayLike) -> Re
     # Far into the left half plane the voltages far below the reset matter, and the mesh must reach them.
     bands[flat.real < -0.5 * size] *= -1
     m, moments = membrane_of(neuron), np.array([[mu], [sigma]], dtype=float)
+    alike = 2 * bands + grows_in_refractory_period(m, flat)
     out = np.empty((4, len(flat)), dtype=complex)
-    for band in set(bands.tolist()):
+    for kind in set(alike.tolist()):
+        band = kind // 2
         speed = SLOWEST.speed * _BAND_RATIO ** abs(band)
         resolution = Resolution(speed, speed if band <= 0 else 0.0)
-        (members,) = (bands == band).nonzero()
+        (members,) = (alike == kind).nonzero()
         for start in range(0, len(members), _CHUNK):
             chunk = members[start : start + _CHUNK]
             out[:, chunk] = solve(m, moments[0], moments[1], resolution, flat[chunk], voltage=True)[1][0]

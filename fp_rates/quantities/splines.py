@@ -81,11 +81,16 @@ def seamed_surface(
 
 def _seams_between(values: Floats, labels: Any, noise: float) -> NDArray[np.uint8]:
     """What lies between neighbours along the first axis."""
-    steps = np.pad(np.diff(values, axis=0), ((2, 2), (0, 0)), mode="reflect")
-    earlier, before, step, after, later = (steps[k : len(steps) - 4 + k] for k in range(5))
+    step = np.diff(values, axis=0)
+    # At the rim, the trend comes from the inner side alone.
+    before = np.concatenate([[3 * step[1] - 2 * step[2]], step[:-1]])
+    after = np.concatenate([step[1:], [3 * step[-2] - 2 * step[-3]]])
+    bend = np.abs(np.diff(step, axis=0))
+    bend_before = np.concatenate([[bend[1] + bend[2], bend[2] + bend[3]], bend[:-1]])
+    bend_after = np.concatenate([bend[1:], [bend[-3] + bend[-4], bend[-2] + bend[-3]]])
     excess = np.abs(step - (before + after) / 2)
     visible = excess > noise + 1e-3 * (np.abs(values[1:]) + np.abs(values[:-1]))
-    rough = visible & (excess > 2 * (np.abs(before - earlier) + np.abs(later - after)))
+    rough = visible & (excess > 2 * (bend_before + bend_after))
     rough |= labels[1:] != labels[:-1]
     # The steepest square-root onset has an excess of 1.9 times the change of slope.
     jump = rough & visible & (excess > 2.5 * np.abs(after - before))

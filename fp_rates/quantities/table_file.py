@@ -153,7 +153,7 @@ def _write_for_neurolib(file: Any, neuron: Neuron, values: groups.Values) -> Non
         file.create_dataset(foreign, data=values[name], fletcher32=True)
     for name, value in asdict(neuron).items():
         file[f"params/{_FOREIGN_PARAMETERS[name][0]}"] = [
-            value.upper().encode() if name == "neuron" else value
+            np.bytes_(value.upper()) if name == "neuron" else value
         ]
 
 

@@ -102,7 +102,7 @@ def _refractory(x: complex) -> tuple[complex, complex, complex]:
 
 
 @leaf
-def sweep(T_ref: float, polynomials: Any, s: Any, work: Any, out: Any) -> None:
+def sweep(T_ref: float, at_reset: float, polynomials: Any, s: Any, work: Any, out: Any) -> None:
     """Fill out[:, k] with r_1 / r per mean and variance at s[k], and with four rows int (V - V_top) p_1."""
     voltage = len(out) == 4
     for start in range(0, len(s), WIDTH):
@@ -118,9 +118,12 @@ def sweep(T_ref: float, polynomials: Any, s: Any, work: Any, out: Any) -> None:
                 _cross_rate(work, polynomials[c])
         for j in range(min(WIDTH, len(s) - start)):
             delayed, flat, _ = _refractory(s[start + j] * T_ref)
+            at_top = _ratio(1 + 0j, s[start + j]) if at_reset else T_ref * flat
+            if at_reset:
+                delayed *= -at_top
             for row in range(len(out)):
                 k = _RATE + OUTPUTS * (row // 2)
-                left = delayed * _get(work, k + 4, j) + T_ref * flat * _get(work, k, j)
+                left = delayed * _get(work, k + 4, j) + at_top * _get(work, k, j)
                 right = _get(work, k + 2 + row % 2, j)
                 out[row, start + j] = (
                     _ratio(right, left) if row < 2 else right - out[row - 2, start + j] * left
@@ -128,7 +131,9 @@ def sweep(T_ref: float, polynomials: Any, s: Any, work: Any, out: Any) -> None:
 
 
 @kernel
-def _solve(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, s: Any, steady: Any, out: Any) -> int:
+def _solve(
+    m: Membrane, mu: Any, sigma: Any, resolution: Resolution, s: Any, at_reset: float, steady: Any, out: Any
+) -> int:
     """Returns the index of a point that needs too many cells, or -1."""
     room, work = np.empty(2 * MAX_CELLS), np.empty(WORK_SHAPE)
     for point in range(len(mu)):
@@ -143,12 +148,14 @@ def _solve(m: Membrane, mu: Any, sigma: Any, resolution: Resolution, s: Any, ste
         if len(s) == 0:
             continue
         voltage = out.shape[1] == 4
-        sweep(m.T_ref, cell_polynomials(state.cells, D), s, work, out[point])
+        sweep(m.T_ref, at_reset, cell_polynomials(state.cells, D, at_reset), s, work, out[point])
         for k in range(len(s) if voltage else 0):
-            _, flat, ramp = _refractory(s[k] * m.T_ref)
+            delayed, flat, ramp = _refractory(s[k] * m.T_ref)
             for moment in range(2):
-                refractory = out[point, moment, k] * (math.exp(state.log_rate) * m.T_ref)
-                V_1 = out[point, 2 + moment, k]
+                r_1 = out[point, moment, k] * math.exp(state.log_rate)
+                V_1, refractory = out[point, 2 + moment, k], r_1 * m.T_ref
+                if at_reset:
+                    V_1 -= r_1 * _ratio(delayed, s[k]) * (m.V_top - m.V_r)
                 if m.spike_shape:
                     V_1 += refractory * ((m.V_s - m.V_top) * flat + (m.V_r - m.V_s) * ramp)
                 else:
@@ -172,11 +179,17 @@ def solve(
     """
     steady = np.empty((2, len(mu)))
     responses = np.empty((len(mu), 4 if voltage else 2, len(s)), dtype=complex)
+    at_reset = float(m.T_ref > 0 and grows_in_refractory_period(m, s).all())
     # Copies, since read-only or strided arrays would each be compiled for anew.
-    failed = _solve(m, np.array(mu), np.array(sigma), resolution, np.array(s), steady, responses)
+    failed = _solve(m, np.array(mu), np.array(sigma), resolution, np.array(s), at_reset, steady, responses)
     if failed >= 0:
         raise too_many_cells(mu[failed], sigma[failed])
     return steady, responses
+
+
+def grows_in_refractory_period(m: Membrane, s: NDArray[np.complex128]) -> NDArray[np.bool_]:
+    """Here the two terms on the left cancel, so we use their sum (phi(V_s) - exp(-s T_ref) phi(V_r)) / s."""
+    return s.real * m.T_ref < -2
 
 
 def too_many_cells(mu: float, sigma: float) -> ComputationError:
