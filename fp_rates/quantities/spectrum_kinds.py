@@ -14,7 +14,7 @@ from fp_rates.errors import ComputationError
 from fp_rates.network.parts import Neuron
 from fp_rates.quantities.membrane import membrane_of
 from fp_rates.quantities.spectral_operator import discretise
-from fp_rates.quantities.spectral_search import Mode, count, polish
+from fp_rates.quantities.spectral_search import Mode, count, modes, multiplicity, polish
 from fp_rates.quantities.spectral_shooting import exponent
 
 REGULAR, DIFFUSIVE = "regular", "diffusive"
@@ -30,8 +30,18 @@ class Landing(NamedTuple):
 
 def landings(neuron: Neuron, lowest_mu: float, sigma: float, pairs: int) -> list[Landing]:
     """Those of the first pairs that land above `lowest_mu`."""
-    found = (_landing(neuron, lowest_mu, sigma, harmonic) for harmonic in range(1, pairs + 1))
-    return [landing for landing in found if landing]
+    landed: list[Landing] = []
+    for harmonic in range(1, pairs + 1):
+        refinement = 1 + harmonic // 6
+        if (last := _descend(neuron, lowest_mu, sigma, harmonic, refinement)) is None:
+            continue
+        mu, operator = last[0], discretise(neuron, last[0], sigma, refinement)
+        on_right, every = count(operator, last[1] * (1 - 1e-7)), modes(operator)
+        found: list[Mode] = []
+        while multiplicity(found) < on_right:
+            found.append(next(every))
+        landed.append(Landing(harmonic, mu, kinds(found, mu, landed).count(DIFFUSIVE)))
+    return landed
 
 
 def kinds(found: Sequence[Mode], mu: float, landed: Sequence[Landing]) -> list[str]:
@@ -49,8 +59,10 @@ def kinds(found: Sequence[Mode], mu: float, landed: Sequence[Landing]) -> list[s
     ]
 
 
-def _landing(neuron: Neuron, lowest_mu: float, sigma: float, harmonic: int) -> Landing | None:
-    refinement = 1 + harmonic // 6
+def _descend(
+    neuron: Neuron, lowest_mu: float, sigma: float, harmonic: int, refinement: int
+) -> tuple[float, float] | None:
+    """The last mu at which the pair is complex, and its decay rate there; None if it does not land."""
     mu, mode, step = _take_off(neuron, lowest_mu, sigma, harmonic, refinement)
     slope, shortest = 0j, 1e-6 * step
     while mu > lowest_mu:
@@ -64,8 +76,7 @@ def _landing(neuron: Neuron, lowest_mu: float, sigma: float, harmonic: int) -> L
         elif step > shortest:
             step = (mu - lower) / 3
         else:
-            on_right = count(discretise(neuron, mu, sigma, refinement), -mode.value.real * (1 - 1e-7))
-            return Landing(harmonic, mu, max(on_right - 2 * (harmonic - 1), 0))
+            return mu, -mode.value.real
     return None
 
 
