@@ -44,6 +44,11 @@ def hopf_ahead(problem: Problem, heading: Heading) -> SpecialPoint | None:
     return point if distance < loop.amplitude and 0 <= found.scalars[1] <= 1 else None
 
 
+def at_edge(heading: Heading, step: float, error: ComputationError | None) -> bool:
+    """Whether even a step that changes the orbit by a thousandth leaves the domain of the equations."""
+    return isinstance(error, OutsideDomain) and step < 1e-3 * heading.loop.amplitude
+
+
 def failure(error: ComputationError | None) -> str:
     """The end of a walk whose steps have become too short, given what refused the last of them."""
     if isinstance(error, OutsideDomain):

@@ -1,43 +1,53 @@
 """Folds of cycles in two parameters, from the generalized Hopf point at which they are born.
 
 With two free parameters the cycles form a surface. The folds are the curve on it where a second multiplier
-is 1. Each step goes along that curve, then across it by the secant method on the multiplier. This needs no
-second derivative of the field, and holds on a canard, where the parameters no longer show the fold.
+is 1. Each step looks for that along a circle around the last fold. This needs no second derivative of the
+field, turns the corners that a seam makes, and holds on a canard, where the parameters do not show the fold.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from continuation.cycles.branch import bounded_problem, doubt_notes
 from continuation.cycles.collocation import TOLERANCE, Problem
 from continuation.cycles.corrector import NoConvergence, Solution, converge
-from continuation.cycles.ends import failure, period_diverges
+from continuation.cycles.ends import at_edge, failure, period_diverges
 from continuation.cycles.heading import Heading
 from continuation.cycles.loop import Loop
 from continuation.cycles.measure import cycle_of
+from continuation.cycles.results import Cycle
 from continuation.cycles.starts import hopf_mode
 from continuation.errors import ComputationError, InputError
 from continuation.results import Curve, SpecialPoint
 from continuation.system import DynamicalSystem
 
-#: Tried in turn. The multiplier leaves 1 with the fourth power of the amplitude, so tiny cycles are mute.
-_FIRST_AMPLITUDES = (0.03, 0.1, 0.01, 0.25)
+#: Tried in turn, until the multiplier has a slope across the curve that stands clear of its error.
+_FIRST_AMPLITUDES = (0.01, 0.03, 0.1, 0.3, 0.003)
+_LEAST_SLOPE = 1e-4
+#: How far along the Hopf curve the first fold may lie from its start, beyond its amplitude.
+_FIRST_REACH = 0.06
 _MOST_STEPS = 400
 _SHORTEST_STEP = 1e-4
-_BEND = 0.15
+#: The turn of a step, in radians: the aim, the most on a smooth curve, and the most at a corner.
+_TURN, _SMOOTH_TURN, _CORNER_TURN = 0.2, 0.6, 2.8
+#: A turn that a step of this share of the amplitude still makes is a corner.
+_CORNER_STEP = 0.03
+#: A curve this close to a bound, as a share of the range, is extended to it in a straight line.
+_LAST_STRETCH = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class _Fold:
-    """`slope` is that of ln |multiplier number `rank`| along `across`, and `bend` is the last step's."""
+    """`slope` is that of ln |multiplier number `rank`| along `across`, which is at right angles to the curve."""
 
-    solution: Solution
+    cycle: Cycle
     heading: Heading
     across: Loop
     rank: int
     slope: float
-    bend: float
 
 
 def continue_cycle_folds(
@@ -57,125 +67,149 @@ def continue_cycle_folds(
         raise InputError(f"Folds of cycles start at a generalized Hopf point, not at a {start.kind} point.")
     problem = bounded_problem(system, start.parameters, ranges, tolerance)
     rest, mode = hopf_mode(problem, start)
-    folds, end = _walk(problem, rest, mode)
-    loops = [rest, *(fold.solution.loop for fold in folds)]
+    folds: list[_Fold] = []
+    end = "no_convergence: No fold of cycles was found next to the generalized Hopf point."
+    # On a rough field the smallest cycles may lead nowhere. Larger ones average the roughness out.
+    for first in _first_folds(problem, rest, mode):
+        walked, reason = _walk(problem, first)
+        if len(walked) > len(folds) or not reason.startswith("no_convergence"):
+            folds, end = walked, reason
+        if not end.startswith("no_convergence") or folds[-1].heading.loop.amplitude > max(_FIRST_AMPLITUDES):
+            break
+    loops = [rest, *(fold.heading.loop for fold in folds)]
     if end == "generalized_hopf":
-        loops.append(_vanishing_point(*loops[-2:]))
-    cycles = [cycle_of(fold.solution, "cycle_fold") for fold in folds]
+        loops.append(_vanishing_point(loops))
+    elif end == "bound" and folds:
+        loops.append(problem.within_limits(folds[-1].heading.predict(_room(folds[-1].heading)[0])))
     return Curve(
         kind="cycle_fold",
         states=np.array([loop.mean * problem.scale for loop in loops]),
         parameters=np.array([start.parameters, *(problem.parameters(loop) for loop in loops[1:])]),
         omega=np.array([2 * np.pi * np.exp(-loop.scalars[0]) for loop in loops]),
         ends=("generalized_hopf", end),
-        notes=tuple(doubt_notes(cycles, next(iter(ranges)), problem.free[0])),
+        notes=tuple(doubt_notes([fold.cycle for fold in folds], next(iter(ranges)), problem.free[0])),
     )
 
 
-def _walk(problem: Problem, rest: Loop, mode: Loop) -> tuple[list[_Fold], str]:
-    first = _first_fold(problem, rest, mode)
-    if first is None:
-        return [], "no_convergence: No fold of cycles was found next to the generalized Hopf point."
-    if not _inside(first.solution.loop):
+def _walk(problem: Problem, first: _Fold) -> tuple[list[_Fold], str]:
+    if not _inside(first.heading.loop):
         return [], "bound"
-    folds, smallest = [first], first.solution.loop.amplitude
-    step, obstacle = smallest / 4, None
+    folds, smallest = [first], first.heading.loop.amplitude
+    step, obstacle = smallest / 2, None
     for _ in range(_MOST_STEPS):
-        heading = folds[-1].heading
-        fractions, slopes = heading.loop.scalars[1:], heading.change.scalars[1:]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            room = np.where(slopes == 0, np.inf, ((slopes > 0) - fractions) / slopes)
-        if room.min() < _SHORTEST_STEP:
+        heading, amplitude = folds[-1].heading, folds[-1].heading.loop.amplitude
+        room, gap = _room(heading)
+        if gap < _LAST_STRETCH and room < 0.1 * amplitude:
             return folds, "bound"
-        if heading.loop.growth(heading.change) < 0 and heading.loop.amplitude < smallest:
+        faint = amplitude < smallest or (abs(folds[-1].slope) < _LEAST_SLOPE and amplitude < 0.3)
+        if faint and amplitude < max(fold.heading.loop.amplitude for fold in folds) / 1.5:
             return folds, "generalized_hopf"
         if period_diverges(heading, 1e-4):
             return folds, "period_diverges"
-        if step < _SHORTEST_STEP:
+        if step < _SHORTEST_STEP or at_edge(heading, step, obstacle):
             return folds, failure(obstacle)
-        step = min(step, heading.longest_step(), room.min())
+        step = min(step, heading.longest_step(), 0.9 * room)
         try:
-            fold = _step(problem, folds[-1], step, 1 + int(room.argmin()) if step == room.min() else None)
+            fold, turn = _step(problem, folds[-1], step)
         except ComputationError as error:
             obstacle, step = error, 0.4 * step
             continue
         folds.append(fold)
-        step *= float(np.clip(_BEND / max(fold.bend, 1e-9), 0.5, 2.0))
+        obstacle, least = None, min(step, _CORNER_STEP * amplitude)
+        step = max(least, step * float(np.clip(_TURN / max(turn, 1e-9), 0.5, 2.0)))
     return folds, f"step_limit: The curve goes on after {_MOST_STEPS} steps."
 
 
-def _first_fold(problem: Problem, rest: Loop, mode: Loop) -> _Fold | None:
+def _first_folds(problem: Problem, rest: Loop, mode: Loop) -> Iterator[_Fold]:
     for amplitude in _FIRST_AMPLITUDES:
-        # Across is along the Hopf curve, on which at least one of the parameters moves.
+        # The search runs along the Hopf curve, on which at least one of the parameters moves.
         for index in (1, 2):
             try:
-                solution = converge(
-                    problem, rest + mode * amplitude, [mode, rest.axis(index)], reach=amplitude
+                near = converge(
+                    problem, rest + mode * amplitude, [mode, rest.axis(index)], reach=amplitude + 0.1
                 )
-                moves = np.abs(solution.factors.tangent().scalars)
+                moves = np.abs(near.factors.tangent().scalars)
                 if moves[index] > moves[3 - index] / 2:
-                    return _cross(problem, solution, mode, _critical_rank(solution), None, amplitude, 0.2)
+                    if fold := _slide(problem, near, mode):
+                        yield fold
+                    break
             except ComputationError:
                 continue
-    return None
 
 
-def _step(problem: Problem, fold: _Fold, step: float, held: int | None) -> _Fold:
-    """The next fold. `held` numbers a scalar that stays on the bound to which the step leads."""
-    heading = fold.heading
-    guess = heading.predict(step)
-    along, across = heading.tangent.moved(guess.mesh), fold.across.moved(guess.mesh)
-    if held is not None:
-        along = guess.axis(held) * np.sign(heading.change.scalars[held])
-    solution = converge(problem, guess, [along, across], reach=step)
-    bend = (solution.loop - guess).norm / step
-    if bend > 3 * _BEND:
-        raise NoConvergence
-    found = _cross(problem, solution, along, fold.rank, fold.slope, step, max(step / 2, 3e-3), bend)
-    if not _inside(found.solution.loop):
-        raise NoConvergence
-    return found
+def _slide(problem: Problem, near: Solution, mode: Loop) -> _Fold | None:
+    """The fold among the cycles of the same amplitude, unless the multiplier is too flat to show it."""
+    sideways, rank = Heading(near.remeshed(), near.factors.tangent()), _critical_rank(near)
 
-
-def _cross(
-    problem: Problem,
-    solution: Solution,
-    along: Loop,
-    rank: int,
-    slope: float | None,
-    step: float,
-    reach: float,
-    bend: float = 0.0,
-) -> _Fold:
-    """Slide across the curve, by `reach` at most, from a cycle that a step has led to."""
-    offset, value = 0.0, _test(solution, rank)
-    shift = reach / 10 if slope is None else -value / slope
-    for iteration in range(12):
-        # The parameters are stationary across a fold, so their error is the square of this one.
-        if slope is not None and abs(shift) < min(1e-3, step / 20) and abs(value) < 0.02:
-            break
-        shift = float(np.clip(offset + shift, -reach, reach)) - offset
-        if not shift or iteration == 11:
-            raise NoConvergence
-        sideways = Heading(solution.remeshed(), solution.factors.tangent())
+    @cache
+    def cycle(shift: float) -> Solution:
         guess = sideways.predict(shift)
-        along = along.on(sideways.loop.mesh).moved(guess.mesh)
-        solution = converge(
-            problem, guess, [along, sideways.tangent.moved(guess.mesh)], reach=abs(shift) + reach
-        )
-        previous, value, offset = value, _test(solution, rank), offset + shift
-        if slope is None or abs(value - previous) > solution.floquet.error / 10:
-            slope = (value - previous) / shift or 1e-300
-        shift = -value / slope
-    multiplier = solution.floquet.multipliers[rank]
-    if slope is None or abs(multiplier - 1) > 0.05:
+        normals = [normal.on(sideways.loop.mesh).moved(guess.mesh) for normal in (mode, sideways.tangent)]
+        return converge(problem, guess, normals, reach=abs(shift) + 0.01)
+
+    probe = -0.003 if np.dot(sideways.change.scalars[1:], near.loop.scalars[1:] - 0.5) > 0 else 0.003
+    slope = (_test(cycle(probe), rank) - _test(cycle(0.0), rank)) / probe
+    if abs(slope) < _LEAST_SLOPE:
+        return None
+    reach = _FIRST_REACH + near.loop.amplitude
+    shift, slope = _zero(lambda shift: _test(cycle(shift), rank), slope, reach, 3e-4)
+    return _fold(cycle(shift), 0.0, rank, slope)
+
+
+def _step(problem: Problem, fold: _Fold, step: float) -> tuple[_Fold, float]:
+    """The next fold, and the angle by which the way there turns."""
+    loop, along = fold.heading.loop, fold.heading.tangent
+
+    @cache
+    def cycle(angle: float) -> Solution:
+        guess = Heading(loop, along * np.cos(angle) + fold.across * np.sin(angle)).predict(step)
+        normals = [along.moved(guess.mesh), fold.across.moved(guess.mesh)]
+        solution = converge(problem, guess, normals, reach=step)
+        if (solution.loop - guess).norm > step / 2:
+            raise NoConvergence
+        return solution
+
+    widest = _CORNER_TURN if step <= _CORNER_STEP * loop.amplitude * 1.1 else _SMOOTH_TURN
+    # The parameters are stationary across a fold, so their error is the square of this precision.
+    precision = min(1e-3 / step, 0.05)
+    angle, slope = _zero(lambda angle: _test(cycle(angle), fold.rank), fold.slope * step, widest, precision)
+    if not _inside(cycle(angle).loop):
+        raise NoConvergence
+    return _fold(cycle(angle), angle, fold.rank, slope / step), abs(angle)
+
+
+def _zero(
+    test: Callable[[float], float], slope: float, reach: float, precision: float
+) -> tuple[float, float]:
+    """The zero nearest to 0 at which `test` rises or falls as the guess `slope` does, and the slope there."""
+    from scipy.optimize import brentq
+
+    def settled(x: float) -> float:
+        return 0.0 if abs(test(x)) < min(abs(slope) * precision / 2, 0.02) else test(x)
+
+    inner, outer = 0.0, float(np.clip(-test(0.0) / slope, -reach / 3, reach / 3))
+    while settled(inner):
+        if (secant := (test(outer) - test(inner)) / (outer - inner)) * slope > 0:
+            slope = secant
+        if test(inner) * test(outer) < 0 and settled(outer):
+            return brentq(settled, inner, outer, xtol=precision / 100, maxiter=12, disp=False), slope
+        if settled(outer) and abs(outer) == reach:
+            raise NoConvergence
+        further = np.clip(abs(outer - test(outer) / slope), 1.5 * abs(outer), abs(outer) + reach / 3)
+        inner, outer = outer, float(np.sign(outer) * min(further, reach))
+    return inner, slope
+
+
+def _fold(solution: Solution, angle: float, rank: int, slope: float) -> _Fold:
+    if abs(solution.floquet.multipliers[rank] - 1) > 0.05:
         raise NoConvergence
     loop = solution.remeshed()
-    forward, sideways = (Heading(loop, solution.factors.tangent(index)) for index in (-2, -1))
-    direction = (forward.tangent * step + sideways.tangent * (offset + shift)).unit()
-    across = sideways.tangent - direction * direction.dot(sideways.tangent)
-    bend = max(bend, abs(offset) / max(step, 1e-2))
-    return _Fold(solution, Heading(loop, direction), across, _critical_rank(solution), slope, bend)
+    forward, sideways = (Heading(loop, solution.factors.tangent(index)).tangent for index in (-2, -1))
+    along = forward * np.cos(angle) + sideways * np.sin(angle)
+    across = sideways * np.cos(angle) - forward * np.sin(angle)
+    across = Heading(loop, across - along * (along.dot(across) / along.dot(along))).tangent
+    cycle = cycle_of(solution, "cycle_fold")
+    return _Fold(cycle, Heading(loop, along), across, _critical_rank(solution), slope)
 
 
 def _test(solution: Solution, rank: int) -> float:
@@ -191,7 +225,17 @@ def _inside(loop: Loop) -> bool:
     return bool(np.all((loop.scalars[1:] >= 0) & (loop.scalars[1:] <= 1)))
 
 
-def _vanishing_point(larger: Loop, smaller: Loop) -> Loop:
+def _room(heading: Heading) -> tuple[float, float]:
+    """The step to the first bound ahead, and that parameter's distance from it."""
+    slopes = heading.change.scalars[1:]
+    gaps = np.abs((slopes > 0) - heading.loop.scalars[1:])
+    steps = gaps / np.maximum(np.abs(slopes), 1e-300)
+    return float(steps.min()), float(gaps[steps.argmin()])
+
+
+def _vanishing_point(loops: list[Loop]) -> Loop:
     """Where the amplitude reaches zero, as all else changes with its square."""
-    share = smaller.amplitude**2 / (larger.amplitude**2 - smaller.amplitude**2)
-    return smaller + (smaller - larger) * share
+    last = loops[-1]
+    larger = next(loop for loop in reversed(loops) if loop.amplitude > 1.4 * last.amplitude)
+    point = last + (last - larger) * (last.amplitude**2 / (larger.amplitude**2 - last.amplitude**2))
+    return replace(point, scalars=np.r_[point.scalars[0], np.clip(point.scalars[1:], 0, 1)])

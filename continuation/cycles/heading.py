@@ -5,6 +5,8 @@ would follow a front by no more than its own width. So the tangent is split into
 moves the mesh, and a small remainder, which changes the values on it.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from continuation.cycles.loop import Loop
@@ -38,8 +40,16 @@ class Heading:
         edges = np.concatenate([[0.0], np.cumsum(self.loop.mesh.widths * np.exp(step * self.stretch))])
         return (self.loop + self.change * step).moved(Mesh(edges / edges[-1]))
 
+    @cached_property
+    def merging(self) -> float:
+        """How fast the two halves of a doubled cycle approach each other, relative to their distance."""
+        distance = self.loop.odd_part.norm
+        if distance >= self.loop.amplitude / 2:
+            return 0.0
+        return (1 - self.predict(1e-3 * distance).odd_part.norm / distance) / (1e-3 * distance)
+
     def longest_step(self) -> float:
-        """A step that neither passes through an equilibrium nor leaves a gap in a plot."""
+        """A step that passes neither an equilibrium nor a cycle of half the period, nor leaves a gap in a plot."""
         amplitude, scalars = self.loop.amplitude, np.abs(self.change.scalars)
         growth = self.loop.growth(self.change)
         return 1 / max(
@@ -47,6 +57,7 @@ class Heading:
             scalars[1:].max() / _PARAMETER_STEP,
             np.abs(self.stretch).max() / _STRETCH_STEP,
             max(-growth / 0.6, self.change.swing.norm) / amplitude,
+            self.merging / 0.6,
             4 / max(1.0, amplitude),
         )
 

@@ -44,6 +44,7 @@ def find_cycles(system: DynamicalSystem, diagram: Diagram, *, simulate: Simulato
             except ComputationError as error:
                 notes.append(str(error))
     if simulate is not None:
+        failures: dict[str, list[float]] = {}
         for state, parameters in _probes(diagram, branches):
             try:
                 cycle = _settled_cycle(system, simulate(state, parameters), parameters)
@@ -52,7 +53,10 @@ def find_cycles(system: DynamicalSystem, diagram: Diagram, *, simulate: Simulato
             except ComputationError as error:
                 # A start far from any equilibrium may well run away, which says nothing about cycles.
                 if state is not None or not isinstance(error, OutsideDomain):
-                    notes.append(f"A simulation at {name} = {parameters[free]:.5g} gave no cycle. {error}")
+                    failures.setdefault(str(error), []).append(parameters[free])
+        for cause, values in failures.items():
+            places = ", ".join(f"{value:.4g}" for value in sorted(values))
+            notes.append(f"Simulating at {name} = {places} gave no cycle to continue. {cause}")
     return Cycles(tuple(branches), tuple(notes))
 
 

@@ -15,6 +15,8 @@ from continuation.errors import ComputationError
 
 #: A multiplier found this far (in its logarithm) from the unit circle has jumped over it, not crossed it.
 _JUMP = 0.05
+#: On a canard a multiplier may fall too steeply to catch, in a step that moves the parameter by less than this.
+_PINNED = 1e-5
 
 
 class Segment:
@@ -87,10 +89,13 @@ class Segment:
             except ComputationError:
                 notes.append(f"The stability changes {where}, at a point that could not be converged.")
                 break
-            if abs(_exponent(rank, solution)) > _JUMP:
+            if abs(_exponent(rank, solution)) <= _JUMP:
+                kind = _kind(solution, rank, turns)
+            elif abs(last.loop.scalars[1] - first.loop.scalars[1]) < _PINNED:
+                kind = _kind(first if ends[0] > 0 else last, rank, turns=True)
+            else:
                 notes.append(f"The stability changes {where} by a jump, where the equations are not smooth.")
                 break
-            kind = _kind(solution, rank, turns)
             found[step] = cycle_of(solution, kind, rank)
             rank += 2 if kind == "torus" else 1
         return [found[step] for step in sorted(found)], notes

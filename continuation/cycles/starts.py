@@ -78,7 +78,7 @@ def cycle_from_trace(
             return cycle_of(solution)
         best = best or solution
     if best is None:
-        raise ComputationError("The trace does not end on a periodic orbit: simulate for longer.")
+        raise ComputationError("The trace does not end on a periodic orbit: it is irregular, or too short.")
     return cycle_of(best)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from continuation.cycles.collocation import Problem
 from continuation.cycles.corrector import NoConvergence, Solution, converge
-from continuation.cycles.ends import SMALL_AMPLITUDE, failure, hopf_ahead, period_diverges
+from continuation.cycles.ends import SMALL_AMPLITUDE, at_edge, failure, hopf_ahead, period_diverges
 from continuation.cycles.heading import Heading
 from continuation.cycles.loop import Loop
 from continuation.cycles.measure import cycle_of, hopf_cycle
@@ -42,11 +42,12 @@ class Walk:
                 if heading.loop.scalars[1] == float(heading.change.scalars[1] > 0):
                     return "bound"
                 self._step = min(self._step, heading.longest_step())
-            if self._step < _SHORTEST_STEP:
+            if self._step < _SHORTEST_STEP or at_edge(heading, self._step, obstacle):
                 return "period_diverges" if period_diverges(heading, 1e-3) else failure(obstacle)
             try:
                 if reached := self._advance():
                     return reached
+                obstacle = None
             except ComputationError as error:
                 obstacle = error
                 self._step *= 0.4
@@ -63,11 +64,9 @@ class Walk:
             tangent.dot(heading.tangent.moved(guess.mesh).unit()) < 0.6 and step > noise
         ):
             raise NoConvergence
-        # Beyond a period doubling the branch would retrace itself, shifted by half a period.
-        if self._solution and solution.loop.odd_part.dot(heading.loop.odd_part.moved(guess.mesh)) < 0:
-            if step > SMALL_AMPLITUDE * heading.loop.amplitude:
-                raise NoConvergence
-            return "period_doubling"
+        # The corrector may fall onto the equilibrium, or onto a cycle of half the period, or beyond them.
+        if solution.loop.odd_part.dot(guess.odd_part) < 0.3 * guess.odd_part.norm**2:
+            raise NoConvergence
         end: str | None = None
         if (bound := _bound_passed(solution.loop)) is not None:
             if heading.loop.scalars[1] == bound:
@@ -136,6 +135,8 @@ class Walk:
                 return "hopf"
             if amplitude < 1e-3 * SMALL_AMPLITUDE:
                 return "no_convergence: The cycle shrinks onto an equilibrium that is no Hopf point."
+        if heading.merging > 0 and heading.loop.odd_part.norm < SMALL_AMPLITUDE * amplitude:
+            return "period_doubling"
         # Twice in a row, as the parameter also stands still at each fold on the way to a saddle-focus.
         diverging = period_diverges(heading)
         if diverging and self._was_diverging:

@@ -15,11 +15,11 @@ from continuation.cycles.search import find_cycle_folds, find_cycles
 from continuation.results import Curve, Diagram, Map
 from continuation.system import Complexes, DynamicalSystem, Floats
 from fp_rates.analysis.orbit import Orbit, distrust_notes, orbit_of
-from fp_rates.errors import InputError, ValidityWarning
+from fp_rates.errors import ComputationError, InputError, ValidityWarning
 from fp_rates.models.reduced import ReducedModel
 from fp_rates.progress import hide_progress
 
-#: A search for cycles simulates for this many of the network's slowest time constants, then for five times that.
+#: A search simulates for this many of the network's slowest time constants, then for five times that.
 _TIME_CONSTANTS = 20
 _LONGEST_SEARCH = 200_000.0  # ms
 _MOST_SAMPLES = 100_000
@@ -27,7 +27,7 @@ _MOST_SAMPLES = 100_000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CyclePoint:
-    """A `cycle_fold`, `period_doubling`, `torus` or `branch_point` of cycles. `rate_hz` is the cycle's mean."""
+    """A `cycle_fold`, `period_doubling`, `torus` or `branch_point` of cycles. `rate_hz` is the mean."""
 
     kind: str
     value: float
@@ -180,6 +180,10 @@ def _simulations(
             trace = moved.simulate(duration, start=start, sample_dt=max(0.1, duration / _MOST_SAMPLES))
         assert trace.states is not None
         yield trace.t, trace.states.T
+        if trace.notes and trace.rate_hz[:, len(trace.t) // 2 :].min() <= 0:
+            raise ComputationError(
+                f"There {model.name} oscillates only with its rate rectified at zero, which cannot be continued."
+            )
 
 
 def orbits_at(

@@ -27,7 +27,7 @@ _MOST_NAMED = 10  # populations in a legend
 class Orbit(Result):
     """A periodic orbit of a reduced model, converged at `param` = `value`.
 
-    `t` runs over one `period` (ms) from the first population's lowest rate, in steps that are shorter where the
+    `t` runs over one `period` (ms) from the first population's lowest rate, in shorter steps where the
     orbit is fast. `rate_hz`, and the `mu` and `sigma` at which the steady rate is read, have a row for each
     population; `states` has one for each of the model's variables. `multipliers` are the Floquet multipliers,
     largest first, without the `trivial_multiplier`, whose distance from 1 gauges their error. `notes` gives
