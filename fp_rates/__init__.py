@@ -7,12 +7,25 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from fp_rates.analysis.compare import Comparison, compare
     from fp_rates.analysis.diagram_result import Diagram
     from fp_rates.analysis.map_result import Map
+    from fp_rates.analysis.neuron import (
+        density,
+        plot_filters,
+        plot_quantities,
+        plot_spectrum,
+        quantities_at,
+        spectrum,
+        steady_rate_hz,
+        write_table,
+    )
     from fp_rates.analysis.orbit import Orbit
     from fp_rates.analysis.overlay import overlay
     from fp_rates.analysis.response import Response
     from fp_rates.analysis.stability import Equilibrium, Stability
+    from fp_rates.analysis.sweep import sweep
+    from fp_rates.analysis.sweep_result import Sweep
     from fp_rates.analysis.validate_result import Validation
     from fp_rates.errors import ComputationError, InputError, ValidityWarning
     from fp_rates.models.catalog import FokkerPlanck, LNdos, LNexp, Spec1, Spec2, Spiking
@@ -25,6 +38,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "Comparison",
     "ComputationError",
     "Diagram",
     "Equilibrium",
@@ -41,23 +55,46 @@ __all__ = [
     "Spec2",
     "Spiking",
     "Stability",
+    "Sweep",
     "Trace",
     "Validation",
     "ValidityWarning",
     "__version__",
+    "compare",
+    "density",
     "load",
     "load_result",
     "overlay",
+    "plot_filters",
+    "plot_quantities",
+    "plot_spectrum",
+    "quantities_at",
+    "spectrum",
+    "steady_rate_hz",
+    "sweep",
+    "write_table",
 ]
 
 _MODULES = {
+    "Comparison": "analysis.compare",
+    "compare": "analysis.compare",
     "Diagram": "analysis.diagram_result",
     "Map": "analysis.map_result",
+    "density": "analysis.neuron",
+    "plot_filters": "analysis.neuron",
+    "plot_quantities": "analysis.neuron",
+    "plot_spectrum": "analysis.neuron",
+    "quantities_at": "analysis.neuron",
+    "spectrum": "analysis.neuron",
+    "steady_rate_hz": "analysis.neuron",
+    "write_table": "analysis.neuron",
     "Orbit": "analysis.orbit",
     "overlay": "analysis.overlay",
     "Response": "analysis.response",
     "Equilibrium": "analysis.stability",
     "Stability": "analysis.stability",
+    "sweep": "analysis.sweep",
+    "Sweep": "analysis.sweep_result",
     "Validation": "analysis.validate_result",
     "ComputationError": "errors",
     "InputError": "errors",

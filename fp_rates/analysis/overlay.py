@@ -4,14 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from fp_rates.analysis import tables
 from fp_rates.errors import InputError
 from fp_rates.storage import Result
+
+_MOST_ROWS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Overlay(Result):
-    """Results of one kind, one for each model. Diagrams, maps and traces have overlays of their own."""
+    """Results of one kind, one for each model or input. Diagrams, maps and traces have their own overlays."""
 
     results: tuple[Any, ...]
 
@@ -19,7 +20,8 @@ class Overlay(Result):
         return {"results": [result.summary() for result in self.results]}
 
     def columns(self) -> dict[str, Any]:
-        return tables.stacked([result.columns() for result in self.results])
+        tables = [result.columns() for result in self.results]
+        return {name: [cell for table in tables for cell in table[name]] for name in tables[0]}
 
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.results))
@@ -29,14 +31,32 @@ class Overlay(Result):
     def plot(self, ax: Any = None) -> Any:
         from fp_rates.analysis.response import Response, plot_responses
         from fp_rates.analysis.stability import plot_eigenvalues
+        from fp_rates.quantities.report import Quantities
 
+        if isinstance(self.results[0], Quantities):
+            return _plot_rows(self.results, ax)
         draw = plot_responses if isinstance(self.results[0], Response) else plot_eigenvalues
         return draw(list(self.results), ax)
 
 
+def _plot_rows(results: tuple[Any, ...], axes: Any) -> Any:
+    """A pair of axes for each result."""
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        rows = min(len(results), _MOST_ROWS)
+        figure, axes = plt.subplots(rows, 2, figsize=(9, 3 * rows), layout="constrained", squeeze=False)
+        if rows < len(results):
+            figure.suptitle(f"The first {rows} of {len(results)} inputs")
+    for result, pair in zip(results, axes, strict=False):
+        result.plot(pair)
+    return axes
+
+
 def overlay(results: Iterable[Result]) -> Result:
-    """Join diagrams, maps, traces, stabilities or responses of several models, to plot or save as one."""
+    """Join diagrams, maps, traces, stabilities, responses or quantities, to plot or save as one."""
     from fp_rates.analysis import diagram, map, response, stability
+    from fp_rates.quantities.report import Quantities
     from fp_rates.simulators import trace
 
     together: tuple[Any, ...] = tuple(results) if isinstance(results, Iterable) else ()
@@ -46,11 +66,13 @@ def overlay(results: Iterable[Result]) -> Result:
         trace.Trace: trace.overlay,
         stability.Stability: Overlay,
         response.Response: Overlay,
+        Quantities: Overlay,
     }
     kinds = {type(result) for result in together}
     if len(kinds) != 1 or not kinds <= joiners.keys():
         raise InputError(
-            "overlay takes a list of results of one kind: diagrams, maps, traces, stabilities or responses."
+            "overlay takes a list of results of one kind: diagrams, maps, traces, stabilities, responses "
+            "or quantities."
         )
     if kinds == {response.Response} and len({result.modulate for result in together}) > 1:
         raise InputError("These responses are to different inputs; overlay like ones.")

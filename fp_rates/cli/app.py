@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from fp_rates.cli import analysis, examples, simulation
+from fp_rates.cli import analysis, examples, quantities, simulation, sweep
 
 # Plain help: drawing it with Rich would double the time that it takes.
 app = typer.Typer(
@@ -47,5 +47,9 @@ for command in (
     simulation.simulate,
     simulation.validate,
     simulation.compare,
+    sweep.sweep,
+    quantities.quantities,
+    quantities.table,
+    quantities.plot,
 ):
     app.command()(command)

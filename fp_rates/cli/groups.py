@@ -13,6 +13,7 @@ _GROUPS = {
     "--at": "MU SIGMA",
     "--frequencies": "FROM TO N",
     "--grid": "MU0 MU1 N SIGMA0 SIGMA1 N",
+    "--mu": "FROM TO",
     "--ou": "TAU SD",
     "--ou-var": "TAU SD",
     "--param": "P FROM TO",

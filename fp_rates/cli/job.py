@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fp_rates.cli import values
-from fp_rates.cli.output import deliver, output_paths, stdout_to_stderr
+from fp_rates.cli.output import deliver, output_paths, report_files, stdout_to_stderr
 from fp_rates.errors import ComputationError, InputError
 from fp_rates.network.file import load
 from fp_rates.network.network import Network
@@ -56,10 +56,13 @@ class Job:
             raise InputError(f"{kinds[0].name} reads no table; leave out --table and --tau-mu.")
         return [kind(self.network, **(options if issubclass(kind, ReducedModel) else {})) for kind in kinds]
 
-    def run(self, work: Callable[[], Result]) -> None:
+    def run(self, work: Callable[[], Result], *, also_written: Sequence[str] = ()) -> Any:
         with stdout_to_stderr():
             result = work()
         deliver(result, self.paths, as_json=self.as_json)
+        if written := [*self.paths, *also_written]:
+            report_files(written, as_json=self.as_json)
+        return result
 
     def run_each(
         self,

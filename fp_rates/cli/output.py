@@ -31,10 +31,10 @@ def output_paths(
         if not out.strip():
             raise InputError("--out is empty; give a file, a folder or a stem.")
         path = Path(os.path.expanduser(out))
-        if path.suffix.lower() in known and not out.endswith(("/", os.sep)):
-            paths.append(path)
-        elif os.path.isdir(path) or out.endswith(("/", os.sep)):
+        if os.path.isdir(path) or out.endswith(("/", os.sep)):
             paths += [path / (default_stem + suffix) for suffix in usual]
+        elif path.suffix.lower() in known:
+            paths.append(path)
         elif re.fullmatch(r"\.[A-Za-z][A-Za-z0-9]{1,3}", path.suffix):
             raise InputError(f"This command writes no {path.suffix} file; end --out in {', '.join(known)}.")
         else:
@@ -47,6 +47,14 @@ def output_paths(
     return list(dict.fromkeys(paths))
 
 
+def table_path(out: str, default_stem: str, source: str) -> Path:
+    """The file of a table has exactly the name given, unless that is a folder."""
+    path = Path(os.path.expanduser(out))
+    if path.suffix.lower() in (*SUFFIXES, ".toml"):
+        raise InputError(f"A table is an HDF5 file, not {path.suffix}; end --out in .h5.")
+    return output_paths([out], default_stem, inputs=[source], usual=[".h5"], known=[path.suffix.lower()])[0]
+
+
 def deliver(result: Result, paths: Sequence[Path], *, as_json: bool) -> None:
     """Save the result and print it. It is printed even if a file fails, so that the work is not lost."""
     try:
@@ -55,8 +63,6 @@ def deliver(result: Result, paths: Sequence[Path], *, as_json: bool) -> None:
                 result.save(path)
     finally:
         show(summaries([result]) if as_json else str(result))
-    if paths:
-        report_files(paths, as_json=as_json)
 
 
 def show(content: str | list[dict[str, Any]]) -> None:
@@ -66,7 +72,7 @@ def show(content: str | list[dict[str, Any]]) -> None:
     )
 
 
-def report_files(paths: Sequence[Path], *, as_json: bool) -> None:
+def report_files(paths: Sequence[Path | str], *, as_json: bool) -> None:
     print(f"Wrote {', '.join(map(str, paths))}", file=sys.stderr if as_json else sys.stdout, flush=True)
 
 

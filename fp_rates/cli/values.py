@@ -1,5 +1,6 @@
 """From the text of options to checked values."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from fp_rates.cli.groups import split_group
 from fp_rates.errors import InputError
 from fp_rates.network.network import Network
-from fp_rates.network.parameters import canonical_name
+from fp_rates.network.parameters import canonical_name, convert
 from fp_rates.network.text import parse_number, quote
 from fp_rates.network.units import in_unit
 
@@ -153,3 +154,55 @@ def controls(
             own["record_density"] = True
         found[model] = own
     return found
+
+
+def moments(given: Sequence[str], *, exactly: int | None = None) -> list[tuple[float, float]]:
+    """The (mu, sigma) of each --at."""
+    pairs = groups(given, "--at", exactly=exactly)
+    return [(in_unit(mu, "mV/ms", "MU of --at"), _noise(sigma, "SIGMA of --at")) for mu, sigma in pairs]
+
+
+def _noise(text: str, what: str) -> float:
+    if (sigma := in_unit(text, "mV/sqrt(ms)", what)) <= 0:
+        raise InputError(
+            f"{what} is {sigma:g}, but the Fokker-Planck theory needs noise; give a positive one."
+        )
+    return sigma
+
+
+def plot_ranges(mu: Sequence[str] | None, sigma: Sequence[str] | None) -> dict[str, Any]:
+    found: dict[str, Any] = {"sigma": [_noise(text, "--sigma") for text in sigma]} if sigma else {}
+    if mu:
+        low, high = sorted(in_unit(end, "mV/ms", "--mu") for end in groups(mu, "--mu", exactly=1)[0])
+        if low == high:
+            raise InputError("The range of --mu is empty; give two different values.")
+        found["mu"] = low, high
+    return found
+
+
+def table_grid(given: Sequence[str]) -> list[float]:
+    (texts,) = groups(given, "--grid", exactly=1)
+    units = ("mV/ms", "mV/ms", "", "mV/sqrt(ms)", "mV/sqrt(ms)", "")
+    return [in_unit(text, unit, "--grid") for text, unit in zip(texts, units, strict=True)]
+
+
+def sweep_grid(given: Sequence[str], network: Network) -> dict[str, list[float]]:
+    from fp_rates.analysis.sweep import MAX_POINTS
+
+    grid = {}
+    for name, (*ends, count_text) in ranges(given).items():
+        count = whole_number(count_text, f"N of --param {name}", 1, MAX_POINTS)
+        first, last = (convert(name, end, network) for end in ends)
+        if isinstance(first, str | bool) or isinstance(last, str | bool):
+            raise InputError(
+                f"{name} is no number to step through; run one sweep for each value, with --set."
+            )
+        if (first == last) != (count == 1):
+            raise InputError(
+                f"{name} cannot take {count} value(s) from {first:g} to {last:g}; "
+                "give two different ends and N of 2 or more, or the same end twice and N of 1."
+            )
+        # Rounded, so that 0.3 is the same point, with the same seed, in every grid that holds it.
+        digits = 13 - math.ceil(math.log10(max(abs(first), abs(last)) or 1))
+        grid[name] = [round(value, digits) for value in np.linspace(first, last, count).tolist()]
+    return grid

@@ -14,7 +14,7 @@ from fp_rates.network.checks import DOUBTFUL_FIELDS, doubts
 from fp_rates.network.description import FLAT_NAME, Settings
 from fp_rates.network.matrices import describe_matrices
 from fp_rates.network.parameters import PARAMETERS, UNUSED, canonical_name
-from fp_rates.network.parts import Connection, Population
+from fp_rates.network.parts import Connection, Neuron, Population
 from fp_rates.network.text import quote
 
 Tables = Mapping[str, Mapping[str, object]]
@@ -150,6 +150,16 @@ class Network:
                 f"{field} has several values here; name one, such as {owners[indices[0]]}.{field}."
             )
         return values.pop()
+
+    def neuron_of(self, population: str | None = None) -> Neuron:
+        """The neuron that the functions for quantities take. Name its population where they differ."""
+        if population is not None:
+            return self.populations[description.population_index(population, self._population_indices)].neuron
+        neurons = {population.neuron for population in self.populations}
+        if len(neurons) > 1:
+            names = description.listed(self.population_names)
+            raise InputError(f"The populations have different neurons; name the population, one of {names}.")
+        return neurons.pop()
 
     def replace(self, /, **changes: object) -> "Network":
         """A copy with these values, such as `replace(J=0.02, **{"E.mu_ext": 1})`.

@@ -4,7 +4,7 @@ import csv
 import json
 import os
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -48,12 +48,12 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> Path:
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"Cannot tell the format of {path}; end its name in one of {', '.join(SUFFIXES)}.")
+    if suffix in FIGURE_SUFFIXES:
+        save_figure(result.plot, [path])
+        return path
     with replacing(path) as temporary:
-        if suffix in FIGURE_SUFFIXES:
-            _save_figure(result, temporary, suffix[1:])
-        else:
-            text = _json_text(result) if suffix == ".json" else csv_text(result, FORMAT_VERSION)
-            temporary.write_text(text, encoding="utf-8", newline="\n")
+        text = _json_text(result) if suffix == ".json" else csv_text(result, FORMAT_VERSION)
+        temporary.write_text(text, encoding="utf-8", newline="\n")
     return path
 
 
@@ -65,14 +65,16 @@ def _json_text(result: Result) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _save_figure(result: Result, path: Path, kind: str) -> None:
+def save_figure(draw: Callable[[], Any], paths: Iterable[Path]) -> None:
+    """Save the new figure that `draw` makes. It returns that figure, or one or more of its axes."""
     from matplotlib import pyplot
 
     with pyplot.ioff():
-        drawn = result.plot()
-    figure = np.ravel(np.array(drawn, dtype=object))[0].figure
+        figure = np.ravel(np.array(draw(), dtype=object))[0].figure
     try:
-        figure.savefig(path, format=kind, dpi=150)
+        for path in paths:
+            with replacing(path) as temporary:
+                figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)
     finally:
         pyplot.close(figure)
 
