@@ -46,7 +46,7 @@ stream : integer (shared, constant)
 stride : integer (shared, constant)
 step : 1 (shared, constant)
 V_shaped = V + fall * clip(rest, 0, 1e30) : 1
-counted = clip(spike_shape + (step - rest) / step, 0, 1) : 1
+counted = spike_shape + (1 - spike_shape) * clip(1 - rest / step, 0, 1) : 1
 """
 _SUMS = """
 all_spikes_post = spikes_pre : 1 (summed)

@@ -252,15 +252,18 @@ def _mean_cycle(t: Array, rates: Array, marks: Array, parts: int) -> Array:
     counts = np.bincount(part)
     filled = counts >= counts.mean() / 2
     means = np.array([np.bincount(part, row)[filled] / counts[filled] for row in rates[:, inside]])
-    return np.array([_denoised(row) for row in means]) if filled.sum() == parts >= 32 else means
+    if parts < 32:
+        return means
+    every = np.arange(parts)
+    return np.array([_denoised(np.interp(every, np.flatnonzero(filled), row, period=parts)) for row in means])
 
 
 def _denoised(cycle: Array) -> Array:
-    """Drop the harmonics beyond the last that stands out of the noise, which would raise the peak."""
+    """Keep the harmonics that stand out of the noise, and their neighbours. Noise would raise the peak."""
     spectrum = np.fft.rfft(cycle)
     power = np.abs(spectrum) ** 2
-    last = np.flatnonzero(power > 15 * np.median(power[len(power) // 2 :])).max(initial=0)
-    return np.maximum(np.fft.irfft(spectrum[: last + 2 + last // 4], len(cycle)), 0)
+    kept = np.convolve(power >= 15 * np.median(power[len(power) // 2 :]), np.ones(3), "same") > 0
+    return np.maximum(np.fft.irfft(spectrum * kept, len(cycle)), 0)
 
 
 def _fading(heights: Array) -> bool:
