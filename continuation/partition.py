@@ -5,6 +5,7 @@ The parts are found on a raster, which costs no probes. Their outlines are then 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,8 +47,13 @@ def sample_polyline(line: Floats, spacing: float) -> Floats:
     return np.column_stack([np.interp(steps, knots, column) for column in line.T])
 
 
-def partition(borders: Sequence[Floats], name_at: Callable[[Floats], str]) -> Partition:
-    """`borders` are polylines of shape (count, 2), and `name_at` names the part that holds a point."""
+def partition(
+    borders: Sequence[Floats], name_at: Callable[[Floats], str], landmarks: Sequence[Floats] = ()
+) -> Partition:
+    """`borders` are polylines of shape (count, 2), and `name_at` names the part that holds a point.
+
+    Each part is also probed where it comes close to one of the `landmarks`.
+    """
     from scipy import ndimage
 
     on_borders = np.vstack([np.empty((0, 2)), *(sample_polyline(line, 0.2 / _PIXELS) for line in borders)])
@@ -59,6 +65,8 @@ def partition(borders: Sequence[Floats], name_at: Callable[[Floats], str]) -> Pa
     components, count = ndimage.label(free)
     parts = [_Part(components == number, depth, beside, name_at) for number in range(1, count + 1)]
     parts = [part for part in parts if part.probes]
+    for part, landmark in product(parts, landmarks):
+        part.probe_near(landmark)
     for _ in range(_EXTRA_PROBES):
         widest = max(parts, key=lambda part: part.gap)
         if widest.gap <= _FINEST:
@@ -102,6 +110,12 @@ class _Part:
         # A missing border shows first in a corner, or cuts off a thin strip along a given one.
         self._spread(self.allowed, 2 + round(_PROBES_PER_SQUARE * mask.mean()), 4 * _FINEST)
         self._spread(self.allowed & beside[mask], _PROBES_PER_SQUARE, _PIXELS / 6)
+
+    def probe_near(self, point: Floats) -> None:
+        distances = np.where(self.allowed, np.hypot(*(self.pixels - point * _PIXELS).T), np.inf)
+        nearest = int(np.argmin(distances))
+        if distances[nearest] < _PIXELS / 6 and self.distance[nearest] > 2 * _FINEST:
+            self.probe(nearest)
 
     def _spread(self, among: Any, count: int, spacing: float) -> None:
         """Probe, again and again, the pixel that is farthest from all probes."""

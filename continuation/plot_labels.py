@@ -65,6 +65,12 @@ def place_labels(ax: Any, labels: Sequence[Label]) -> None:
             ink = np.vstack([ink, sample_polyline(np.array([anchor, tip]), 2.0)])
 
 
+def covers_ink(ax: Any, box: Any) -> bool:
+    """Whether a box, in pixels, hides anything that is drawn."""
+    ink = _ink(ax, ax.bbox.extents, 1.0)
+    return bool(((ink > box.min) & (ink < box.max)).all(axis=1).any())
+
+
 def _ink(ax: Any, frame: Floats, per_point: float) -> Floats:
     """Points along all that is drawn. A marker counts many times over."""
     found = [np.empty((0, 2))]

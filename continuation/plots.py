@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from continuation import regimes
 from continuation.errors import InputError
 from continuation.partition import Region
-from continuation.plot_labels import Label, place_labels
+from continuation.plot_labels import Label, covers_ink, place_labels
 from continuation.results import Diagram, Map
 from continuation.system import Floats, System
 
@@ -49,15 +49,26 @@ SHADES: dict[str, tuple[str, str | None]] = {
     regimes.UNRESOLVED: ("white", "oo"),
 }
 MOST_LABELS = 14
+_LEFT, _WIDTH, _RIGHT, _BOTTOM, _TOP = 0.85, 5.0, 0.25, 0.58, 0.37  # Inches.
+_OWN_FIGURE = "continuation"
 
 
-def new_axes(*, height: float = 3.7, legend_width: float = 0.0) -> Any:
-    """Axes with fixed margins (in inches), so that labels stay where they were placed."""
+def new_axes(*, height: float = 3.7) -> Any:
+    """Axes with fixed margins, so that labels stay where they were placed. The height is in inches."""
     from matplotlib import pyplot
 
-    width, total = 5.0 + 1.05 + legend_width, height + 0.95
-    figure = pyplot.figure(figsize=(width, total))
-    return figure.add_subplot(position=(0.85 / width, 0.58 / total, 5.0 / width, height / total))
+    total = _BOTTOM + height + _TOP
+    figure = pyplot.figure(figsize=(_LEFT + _WIDTH, total))
+    figure.set_gid(_OWN_FIGURE)
+    figure.subplots_adjust(bottom=_BOTTOM / total, top=1 - _TOP / total)
+    _set_right_margin(figure, _RIGHT)
+    return figure.add_subplot()
+
+
+def _set_right_margin(figure: Any, inches: float) -> None:
+    total = _LEFT + _WIDTH + inches
+    figure.set_figwidth(total)
+    figure.subplots_adjust(left=_LEFT / total, right=1 - inches / total)
 
 
 def add_panels(ax: Any, sizes: Sequence[float]) -> list[Any]:
@@ -68,12 +79,18 @@ def add_panels(ax: Any, sizes: Sequence[float]) -> list[Any]:
     panels = [divider.append_axes("bottom", f"{size:.0%}", pad=0.1, sharex=ax) for size in sizes]
     for upper in [ax, *panels][:-1]:
         upper.tick_params(labelbottom=False)
-    ax.apply_aspect(ax.get_axes_locator()(ax, None))  # Shrink it now: legend and labels measure it.
+    _settle(ax)
     return panels
 
 
+def _settle(ax: Any) -> None:
+    """Give axes with panels their size now and not when drawn, because legend and labels measure them."""
+    if locator := ax.get_axes_locator():
+        ax.apply_aspect(locator(ax, None))
+
+
 def add_legend(ax: Any, *, beside: bool = False) -> None:
-    """One entry for each distinct label. Its place is fixed here, so that labels can keep clear of it."""
+    """One entry for each distinct label, in a fixed place. Our own figure grows if there is no room."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
     entries = {label: entries[label] for label in sorted(entries, key=lambda x: not x.startswith("stable"))}
@@ -85,11 +102,17 @@ def add_legend(ax: Any, *, beside: bool = False) -> None:
         "fontsize": "small",
         "handlelength": 2.6,
     }
-    if beside:
-        ax.legend(**options, loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0, frameon=False)
-        return
-    legend = ax.legend(**options, loc="best", edgecolor="0.85", framealpha=0.9)
-    legend.set_loc(tuple(ax.transAxes.inverted().transform(legend.get_window_extent().min)))
+    own = ax.figure.get_gid() == _OWN_FIGURE
+    if not beside:
+        legend = ax.legend(**options, loc="best", edgecolor="0.85", framealpha=0.9)
+        box = legend.get_window_extent()
+        if not (own and covers_ink(ax, box)):
+            legend.set_loc(tuple(ax.transAxes.inverted().transform(box.min)))
+            return
+    legend = ax.legend(**options, loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0, frameon=False)
+    if own:
+        _set_right_margin(ax.figure, _RIGHT + legend.get_window_extent().width / ax.figure.dpi)
+        _settle(ax)
 
 
 def _runs(codes: Any) -> Iterable[tuple[Any, slice]]:
@@ -204,7 +227,7 @@ def plot_diagram(system: System, diagram: Diagram, ax: Any = None, *, state: str
 
 def plot_map(system: System, found: Map, ax: Any = None, *, shade: bool = True) -> Any:
     """Draw the curves and their points over the regimes, which are computed here. Returns the axes."""
-    ax = ax or new_axes(height=4.2, legend_width=1.8)
+    ax = ax or new_axes(height=4.2)
     free = list(found.free)
     names = draw_regions(ax, regimes.find_regimes(system, found)[0]) if shade else []
     for curve in found.curves:

@@ -76,7 +76,8 @@ def find_regimes(
         return rename(COEXISTING if name == STEADY and any(_inside(w, point) for w in wedges) else name)
 
     given = [(line - low) / (high - low) for line in borders]
-    regions, estimated, resolution = partition([*lines, *wedges, *given], name_at)
+    landmarks = [(point.parameters[free] - low) / (high - low) for point in found.points]
+    regions, estimated, resolution = partition([*lines, *wedges, *given], name_at, landmarks)
     for first, second in estimated:
         notes.append(
             f'Where "{first}" meets "{second}" with no curve between, the border comes from probes alone and '
@@ -94,28 +95,36 @@ def find_regimes(
 
 
 def _wedges(curves: Sequence[Curve], lines: Sequence[Floats]) -> tuple[list[Floats], list[str]]:
-    """Polygons between each fold of cycles and the subcritical part of the Hopf curve that it starts from."""
+    """Polygons between each fold of cycles and the subcritical parts of the Hopf curves that it meets."""
     runs = [run for curve, line in zip(curves, lines, strict=True) for run in _subcritical_runs(curve, line)]
+
+    def run_from(point: Floats) -> Floats | None:
+        near = [way for run in runs for way in (run, run[::-1]) if np.linalg.norm(way[0] - point) < 0.05]
+        return min(near, key=lambda way: float(np.linalg.norm(way[0] - point)), default=None)
+
     wedges, notes = [], []
     for curve, line in zip(curves, lines, strict=True):
-        if curve.kind != "cycle_fold" or len(line) < 2 or not runs:
+        born = [end.startswith("generalized_hopf") for end in curve.ends]
+        if curve.kind != "cycle_fold" or not any(born):
             continue
-        pairs = [(fold, run) for fold in (line, line[::-1]) for hopf in runs for run in (hopf, hopf[::-1])]
-        fold, run = min(pairs, key=lambda pair: float(np.linalg.norm(pair[0][0] - pair[1][0])))
-        if np.linalg.norm(fold[0] - run[0]) > 0.05:
+        side = line if born[0] else line[::-1]
+        if (run := run_from(side[0])) is None:
             continue
-        if _outward(fold[-1]).any() and _outward(run[-1]).any():
+        if (
+            all(born)
+            and np.linalg.norm(run[-1] - side[-1]) > 0.05
+            and (back := run_from(side[-1])) is not None
+        ):
+            side = np.vstack([side, back])
+        if _outward(side[-1]).any() and _outward(run[-1]).any():
             # Close it far outside the map, so that a corner between the two ends stays inside.
-            closing = [end + 3 * _outward(end) for end in (fold[-1], run[-1])]
+            side = np.vstack([side, *(end + 3 * _outward(end) for end in (side[-1], run[-1]))])
         else:
-            closing, distances = [], np.linalg.norm(run - fold[-1], axis=1)
-            run = run[: np.argmin(distances) + 1]
-            if distances.min() > 0.01:
-                notes.append(
-                    f'"{COEXISTING}" is shaded only as far as the fold of cycles was followed; it may go on.'
-                )
-        wedges.append(np.vstack([fold, *closing, run[::-1], fold[:1]]))
-    return wedges, list(dict.fromkeys(notes))
+            run = run[: np.argmin(np.linalg.norm(run - side[-1], axis=1)) + 1]
+            if not all(born):
+                notes = [f'"{COEXISTING}" is shaded only as far as the fold of cycles was followed.']
+        wedges.append(np.vstack([side, run[::-1], side[:1]]))
+    return wedges, notes
 
 
 def _subcritical_runs(curve: Curve, line: Floats) -> list[Floats]:

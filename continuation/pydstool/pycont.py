@@ -176,7 +176,7 @@ class _Supervisor:
 
     def _round_corner(self, X: Floats, V: Floats) -> bool:
         """At a kink of more than a right angle, no step along the old tangent meets the curve. Try the new."""
-        beyond = self.X + _CORNER_STEP / 4 * self.V
+        beyond = self.X + _CORNER_STEP / 4 * self.heading
         for sign in (1, -1):
             with suppress(OutsideDomain, ValueError):
                 V[:] = sign * _tangent(self.curve, beyond)

@@ -16,7 +16,7 @@ _SHADES |= {MAY_IGNITE: ("#f5f7f9", "/"), MAY_RUN_AWAY: ("#eeb27c", "//")}
 
 def plot_maps(maps: Sequence[Map], ax: Any) -> Any:
     main = next((one for one in maps if one.model == "FP"), maps[0])
-    ax = ax or plots.new_axes(height=4.2, legend_width=1.9)
+    ax = ax or plots.new_axes(height=4.2)
     names = plots.draw_regions(ax, main.regimes, _SHADES)
     for number, one in enumerate(maps):
         color, marker = MODEL_STYLES[one.model]
