@@ -90,12 +90,14 @@ def read_quantity(value: object) -> Quantity:
 
 
 def in_unit(value: object, unit: str, what: str) -> float:
-    """`value` in one of the project's units, such as "ms". `what` names it in a message."""
+    """`value` in `unit`, such as "ms" or "Hz", which is also that of a bare number. `what` is its name."""
     try:
         quantity = read_quantity(value)
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
-    if quantity.dimension not in (None, parse_unit(unit)[1]):
+    if quantity.dimension is None:
+        return quantity.number
+    if quantity.dimension != parse_unit(unit)[1]:
         expected = f"is measured in {unit}" if unit else "has no unit"
         raise InputError(f"{what} {expected}, but {quote(value)} is in {quantity.unit_given}.")
     return quantity.number / 10 ** parse_unit(unit)[0]

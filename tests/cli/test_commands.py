@@ -32,8 +32,8 @@ def test_quantities(run, exact):
 
 
 def test_table_is_written_and_then_read_by_a_model(run):
-    (result,) = run("table fig1 --grid -2 3 51 1.5 2.5 5 --only cascade --out mine.h5 --json").results
-    assert result["grid_points"] == 255
+    (result,) = run("table fig1 --grid -2 3 51 1.5 2.5 6 --only cascade --out mine.h5 --json").results
+    assert result["grid_points"] == 306
     with h5py.File("mine.h5") as file:
         assert (file["mu"][0], file["sigma"][-1]) == (-2, 2.5)
     own, usual = (run(f"stability fig1 {option} --json").results for option in ("--table mine.h5", ""))
@@ -92,7 +92,7 @@ def test_response_of_uncoupled_neurons_starts_at_the_slope_of_their_rate(run):
 
 def test_simulate(run):
     (result,) = run("simulate fig5a-top --duration 3s --model FP --json").results
-    assert result["frequency_hz"] == pytest.approx(CYCLE["frequency_hz"], rel=5e-3)
+    assert result["frequency_hz"] == pytest.approx(FP_CYCLES[0]["frequency_hz"], rel=5e-3)
 
 
 def test_simulate_starts_at_the_chosen_equilibrium_and_follows_an_input_file(run, tmp_path):

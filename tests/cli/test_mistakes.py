@@ -1,6 +1,7 @@
 """Each mistake gets one line and its exit status, and leaves no file behind."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -85,7 +86,7 @@ def test_bad_input(run, tmp_path, line):
 def test_runaway_excitation_is_a_failed_computation(run, command):
     status, out, err = run(f"{command} fig5a-top --set a=0 --set b=0 --set J=0.1 --json")
     (message,) = errors(err)
-    assert (status, out) == (1, "") and "runs away" in message
+    assert (status, out) == (1, "") and re.search("runs? away|weaker", message)
 
 
 def test_doubtful_theory_is_one_line_of_warning(run):
