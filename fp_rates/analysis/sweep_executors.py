@@ -18,6 +18,7 @@ from fp_rates.errors import ComputationError, InputError
 MAX_WORKERS = 1024
 _AT_ONCE = 2048  # Points that are handed to someone else's executor before any has finished.
 _CONNECT_SECONDS = 15
+_GUARD = ' A process pool needs the work of a script under `if __name__ == "__main__":`.'
 _BYTES_PER_WORKER = 500e6
 
 
@@ -63,7 +64,7 @@ def as_finished(executor: Executor, points: dict[str, Point], at_once: int) -> I
     try:
         while True:
             for key, point in itertools.islice(waiting, at_once - len(running)):
-                running[executor.submit(point)] = key
+                running[_submit(executor, point)] = key
             if not running:
                 return
             finished = wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done
@@ -74,13 +75,20 @@ def as_finished(executor: Executor, points: dict[str, Point], at_once: int) -> I
             if lost:
                 raise BrokenExecutor("its work was cancelled" if lost[0].cancelled() else lost[0].exception())
     except BrokenExecutor as error:
+        hint = _GUARD if type(executor).__name__ == "ProcessPoolExecutor" else ""
         raise ComputationError(
-            f"The sweep lost its executor ({error}); with a checkpoint, a rerun resumes. A process pool "
-            'needs the script\'s work under `if __name__ == "__main__":`.'
+            f"The sweep lost its executor ({error}); with a checkpoint, a rerun resumes.{hint}"
         ) from None
     finally:
         for future in running:
             future.cancel()
+
+
+def _submit(executor: Executor, point: Point) -> "Future[Row]":
+    try:
+        return executor.submit(point)
+    except Exception as error:  # Each kind of executor has its own error for having been shut down.
+        raise BrokenExecutor(error) from None
 
 
 def _connect(address: str) -> Any:

@@ -10,6 +10,7 @@ from fp_rates.network.network import Network
 from fp_rates.network.parts import Connection
 from fp_rates.simulators.spiking_wiring import MAX_DELAY_STEPS, MAX_NEURONS, is_active
 
+MAX_STEPS = 200_000_000  # Brian2 looks up the input by a 32-bit index, at an eighth of the step.
 _BYTES_AT_REST = 400e6  # Python, Brian2 and the compiler
 _BYTES_PER_NEURON = 700
 _BYTES_PER_SYNAPSE = 90
@@ -63,6 +64,10 @@ def check_size(network: Network, dt: float, steps: int, bins: int, raster: int, 
     sizes = [population.N for population in network.populations]
     if sum(sizes) > MAX_NEURONS:
         raise InputError(f"A spiking network may have {MAX_NEURONS:,} neurons, not {sum(sizes):,}; lower N.")
+    if steps > MAX_STEPS:
+        raise InputError(
+            f"A spiking run may have {MAX_STEPS:,} steps, not {steps:,}; shorten it or raise dt."
+        )
     for link, name in zip(network.connections, network.connection_names, strict=True):
         if not is_active(link):
             continue

@@ -12,7 +12,10 @@ from fp_rates.simulators.spiking_wiring import Layout, wire
 
 Array = NDArray[np.float64]
 
-PROGRESS = "reached ms "
+# Brian2's clocks only count steps here. With a tick that is exact in binary, those of steps and of bins
+# stay together; with 0.05 ms, rounding would part them after a minute and give bins of unequal length.
+_TICK = 2.0**-14  # s
+PROGRESS = "finished bins "
 RUNAWAY_KHZ = 2.0  # Past this rate the queue of spikes in flight would soon fill the memory.
 
 # `rest` is what is left of the refractory period, and `h` the part of this step that lies after it.
@@ -113,8 +116,8 @@ class BrianModel:
         self.job = job
         self.layout = Layout.of([population.N for population in job.populations], job.raster)
         self.settings: list[tuple[Any, float]] = []
-        self.clock = brian2.Clock(job.dt * brian2.ms, name="step_clock")
-        self.duration = (job.bins * job.steps_per_bin + 1) * job.dt * brian2.ms
+        self.clock = brian2.Clock(_TICK * brian2.second, name="step_clock")
+        self.duration = (job.bins * job.steps_per_bin + 1) * self.clock.dt
         self.network = brian2.Network(name="spiking_network")
         self.network.schedule = ["start", "synapses", "groups", "thresholds", "resets", "end"]
         neuron_seed, wiring_seed = np.random.SeedSequence([job.seed, 1]).spawn(2)
@@ -220,7 +223,9 @@ class BrianModel:
         namespace = {"checkpoint": _checkpoint_function()}
         totals = brian2.NeuronGroup(len(layout.sizes), model, clock=clock, namespace=namespace, name="totals")
         totals.most = layout.sizes * RUNAWAY_KHZ * max(job.steps_per_bin * job.dt, 1.0) + 20
-        watch = "halted = checkpoint(i, t / ms, int(all_spikes - earlier > most)); earlier = all_spikes"
+        watch = (
+            "halted = checkpoint(i, t_in_timesteps, int(all_spikes - earlier > most)); earlier = all_spikes"
+        )
         totals.run_regularly(watch, when="end", name="totals_watch")
         members = brian2.Synapses(neurons, totals, _SUMS, clock=clock, name="members")
         members.connect(i=np.arange(len(neurons)), j=layout.population)
@@ -235,8 +240,10 @@ class BrianModel:
         """Sums over each population at the edges of the bins, and the raster."""
         results = {name: np.array(getattr(self.monitor, name)) for name in _TOTALS}
         if self.raster is not None:
-            results["spike_times"] = np.array(self.raster.t_) * 1000 + self.job.dt / 2
-            results["spike_neurons"] = self.layout.neuron[np.array(self.raster.i)]
+            steps = np.array(self.raster.t_) / _TICK
+            binned = steps < (results["all_spikes"].shape[1] - 1) * self.job.steps_per_bin
+            results["spike_times"] = (steps[binned] + 0.5) * self.job.dt
+            results["spike_neurons"] = self.layout.neuron[np.array(self.raster.i)[binned]]
         return results
 
 
@@ -244,15 +251,15 @@ def _checkpoint_function() -> Any:
     """Print the progress, and stop the run on request. Brian2's own report reads the clock far too often."""
     import brian2
 
-    def checkpoint(population: Any, t: Any, halt: Any) -> Any:
-        print(f"{PROGRESS}{float(t)}", flush=True)
+    def checkpoint(population: Any, bins: Any, halt: Any) -> Any:
+        print(f"{PROGRESS}{int(bins)}", flush=True)
         if np.any(halt):
             brian2.stop()
         return halt
 
     code = f"""
-    double checkpoint(int population, double t, double halt) {{
-        if (population == 0) std::cout << "{PROGRESS}" << t << std::endl;
+    double checkpoint(int population, int64_t bins, double halt) {{
+        if (population == 0) std::cout << "{PROGRESS}" << bins << std::endl;
         if (halt) Network::_globally_stopped = true;
         return halt;
     }}"""

@@ -83,9 +83,7 @@ def _follow(folder: Path, job: Job) -> int:
     environment.pop("MAKEFLAGS", None)  # An outer make's options and job server are not for ours.
     with (
         open(folder / "log", "wb") as log,
-        progress(
-            f"Simulating {len(job.V):,} spiking neurons", job.bins * job.steps_per_bin * job.dt
-        ) as advance,
+        progress(f"Simulating {len(job.V):,} spiking neurons", job.bins) as advance,
         start_worker(
             ["fp_rates.simulators.spiking_worker", str(folder)], environment, cwd=folder, stderr=log
         ) as worker,

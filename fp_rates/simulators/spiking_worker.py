@@ -2,7 +2,7 @@
 
 Brian2 keeps global state, and importing it replaces the handlers of Ctrl-C and of exceptions. In a process
 of its own it leaves the caller's as they were, and can be stopped at any moment. The process works in one
-temporary folder, and prints the times that the run reaches.
+temporary folder, and prints how far the run has come.
 """
 
 import os

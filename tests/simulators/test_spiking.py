@@ -100,7 +100,7 @@ def test_every_neuron_fires_at_its_steady_rate_and_nothing_is_left_behind(tmp_pa
     assert trace.rate_hz.mean(axis=1) == pytest.approx(rates, rel=0.012)
     assert trace.V_mean.mean(axis=1) == pytest.approx([one.V_mean for one in steady], abs=0.15)
     assert trace.frequency_hz is None
-    spikes = np.bincount(trace.spike_neurons[trace.spike_times < 500] // 300)
+    spikes = np.bincount(trace.spike_neurons // 300)
     assert spikes == pytest.approx(trace.rate_hz.sum(axis=1) * 0.3)
     assert not list(tmp_path.iterdir())
     assert (signal.getsignal(signal.SIGINT), sys.excepthook) == handlers
@@ -135,6 +135,13 @@ def test_both_devices_give_the_same_spikes():
     compiled, plain = (model.simulate(40, device=device) for device in ("cpp_standalone", "numpy"))
     assert compiled.rate_hz.sum() > 0
     assert compiled.spike_times == pytest.approx(plain.spike_times)
+
+
+@pytest.mark.slow
+def test_bins_keep_their_length_over_a_long_run():
+    trace = Spiking(Network(N=3, mu_ext=20, a=0, b=0)).simulate(200_000, raster=3)
+    counts = np.bincount(trace.spike_times.astype(int), minlength=200_000)
+    assert np.array_equal(counts, np.round(trace.rate_hz[0] * 0.003))
 
 
 @pytest.mark.slow
@@ -178,3 +185,12 @@ def test_an_interrupted_run_leaves_no_process_and_no_file(tmp_path, signal_name)
     assert family
     assert all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_the_fast_rhythm_of_the_ei_example_is_that_of_the_fokker_planck_system():
+    network = load("ei").replace(**{"E.mu_ext": 2, "E.N": 8000, "I.N": 2000})
+    spiking, exact = (kind(network).simulate(800) for kind in (Spiking, FokkerPlanck))
+    print(spiking, exact, sep="\n")
+    assert spiking.frequency_hz == pytest.approx(exact.frequency_hz, rel=0.03)
+    assert spiking.mean_rate_hz == pytest.approx(exact.mean_rate_hz, rel=0.05)
