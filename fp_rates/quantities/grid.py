@@ -28,9 +28,10 @@ def knots(neuron: Neuron) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     threshold = n.V_s if n.neuron in ("lif", "pif") else min(n.V_T, n.V_s)
     lowest_drift_at = min((n.E_L + n.V_T) / 2, n.V_s) if n.neuron == "qif" else threshold
     rheobase = -float(n.drift(lowest_drift_at))
-    rest = n.V_r if n.neuron == "pif" else n.E_L
-    voltage = max(abs(threshold - n.V_r), abs(threshold - rest), 1.0) / _VOLTAGE
-    time = membrane_time(n) / _TIME
+    # A neuron with little or no leak wanders down to V_lb, and very weak noise would need too many cells.
+    extent = (n.V_s - n.V_lb) / 8 if n.neuron == "pif" else abs(threshold - n.E_L)
+    voltage = max(abs(threshold - n.V_r), extent, 1.0) / _VOLTAGE
+    time = min(membrane_time(n) / _TIME, 10)
     mu_unit, sigma_unit = voltage / time, voltage / math.sqrt(time)
 
     # Without a leak, only the distant lower bound rounds the corner.

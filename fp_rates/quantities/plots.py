@@ -124,7 +124,9 @@ def plot_filters(
         panel.set_title(
             rf"$\mu$ = {mu:g} mV/ms, $\sigma$ = {sigma:g} mV/$\sqrt{{\mathrm{{ms}}}}$", fontsize="medium"
         )
-        panel.legend(frameon=False, fontsize="small")
+        bottom, top = panel.get_ylim()
+        panel.set_ylim(top=top + 0.11 * len(curves) * (top - bottom))
+        panel.legend(frameon=False, fontsize="small", loc="upper right")
     return axes
 
 
