@@ -186,6 +186,7 @@ def _wind(operator: Operator, t: float, height: float) -> tuple[int, float, floa
 def _complex_root(operator: Operator, start: complex, harmonic: int) -> complex:
     """The solution of G = 2 pi i `harmonic` in the upper half plane by the secant method, or NaN."""
     s, step, last = start, complex(1e-5 * start.imag), 0j
+    least = 1e-6
     for iteration in range(60):
         if not s.imag > 1e-8 * abs(s.real):
             break
@@ -195,12 +196,12 @@ def _complex_root(operator: Operator, start: complex, harmonic: int) -> complex:
                 return s if abs(miss) < 1e-12 else complex(math.nan)
             shrink = miss / (last - miss)
             step *= shrink
-            if abs(miss) < 1e-13 or (abs(miss) < 1e-6 and abs(step * shrink) < 1e-11 * s.imag):
+            if abs(miss) < 1e-13 or (abs(miss) < least and abs(step * shrink) < 1e-11 * s.imag):
                 return s + step
             step *= min(1.0, 0.5 * abs(s) / abs(step))
             if step.imag < -0.8 * s.imag:
                 step *= -0.8 * s.imag / step.imag
-        s, last = s + step, miss
+        s, last, least = s + step, miss, min(least, 0.01 * abs(miss))
     return complex(math.nan)
 
 
@@ -224,7 +225,8 @@ def _real_root(operator: Operator, u: float, v: float, bracketed: bool) -> float
                 low = v
             else:
                 high = v
-        settled = (t - v) ** 2 < 1e-13 * v * abs(v - u) and abs(v - u) < 1e-4 * v
+        # A secant from afar gives a tiny step between two close roots too, so it must be a short one.
+        settled = abs(t - v) < 3e-13 * v and abs(v - u) < 1e-6 * v
         if settled and (low <= t <= high or not bracketed):
             return t
         if bracketed:

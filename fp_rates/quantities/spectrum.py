@@ -24,6 +24,7 @@ MOST_EIGENVALUES = 200
 # The change on halving every cell. The error that is left is about a fifteenth of it.
 _TOLERANCE = 2e-5
 _FINEST = 256
+_LARGEST_INPUT = 1e6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -192,4 +193,9 @@ def _checked(mu: float, sigma: float, n: int) -> tuple[float, float]:
     mean, noise = checked_moments(mu, sigma)
     if mean.ndim:
         raise InputError("A spectrum belongs to one input; give mu and sigma as single numbers.")
+    if not (abs(mean) <= _LARGEST_INPUT and 1 / _LARGEST_INPUT <= noise <= _LARGEST_INPUT):
+        raise InputError(
+            f"A spectrum needs |mu|, sigma and 1 / sigma of at most {_LARGEST_INPUT:g}, "
+            f"not mu = {mean:g} mV/ms and sigma = {noise:g} mV/sqrt(ms); check their units."
+        )
     return float(mean), float(noise)

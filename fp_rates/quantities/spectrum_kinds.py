@@ -29,7 +29,7 @@ class Landing(NamedTuple):
 
 
 def landings(neuron: Neuron, lowest_mu: float, sigma: float, pairs: int) -> list[Landing]:
-    """Those of the first pairs that land above `lowest_mu`."""
+    """Those of the first pairs that land above `lowest_mu`: enough to tell the kinds of `pairs` modes."""
     landed: list[Landing] = []
     for harmonic in range(1, pairs + 1):
         refinement = 1 + harmonic // 6
@@ -38,9 +38,11 @@ def landings(neuron: Neuron, lowest_mu: float, sigma: float, pairs: int) -> list
         mu, operator = last[0], discretise(neuron, last[0], sigma, refinement)
         on_right, every = count(operator, last[1] * (1 - 1e-7)), modes(operator)
         found: list[Mode] = []
-        while multiplicity(found) < on_right:
+        while multiplicity(found) < on_right and sum(not mode.harmonic for mode in found) < 3 * pairs:
             found.append(next(every))
         landed.append(Landing(harmonic, mu, kinds(found, mu, landed).count(DIFFUSIVE)))
+        if landed[-1].diffusive >= pairs:
+            break
     return landed
 
 

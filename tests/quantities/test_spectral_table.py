@@ -42,7 +42,7 @@ def brute_count(operator, t):
     zeros, _, gain, _ = on_axis(operator, t)
     if gain > 40:
         return zeros - 1
-    heights = t * np.geomspace(1e-11, 1, 100)
+    heights = t * np.geomspace(1e-13, 1, 100)
     values = [exponent(operator, complex(-t, y)) for y in heights]
     y = t
     while values[-1].real < np.log1p((t / y) ** 2):
@@ -73,7 +73,8 @@ def check_by_counting(neuron, mu, sigma, every):
     for k in range(0, len(mu), every):
         operator, (first, second) = discretise(neuron, mu[k], sigma), dominant(row, k)
         shift = min(1e-5, abs(first - second) / abs(first) / 4) if second.real != first.real else 1e-5
-        shift = 1e-11 if neuron.neuron == "pif" and mu[k] < 0 else shift
+        if "D" not in row and neuron.neuron == "pif" and mu[k] < 0:
+            shift = 1e-11
         where = (neuron, mu[k], sigma)
         if first != -SLOWEST:
             shift = max(shift, 1e-10 / abs(first) * (abs(first) < 1e-5))
@@ -101,6 +102,13 @@ def test_dominant_modes_on_whole_tables(neuron):
     mu, sigma = knots(neuron)
     for noise in sigma:
         check_by_counting(neuron, mu, noise, every=47)
+
+
+def test_the_twin_modes_of_a_quadratic_neuron_are_told_apart():
+    # Its well and its barrier have the same curvature, so their modes nearly coincide.
+    neuron = random_neuron(9)
+    mu = knots(neuron)[0]
+    check_by_counting(neuron, mu[(mu > -6) & (mu < -1)], 1.8643879197616806, every=1)
 
 
 def test_reference_eigenvalues():

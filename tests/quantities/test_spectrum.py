@@ -213,7 +213,16 @@ def test_what_floats_cannot_hold_is_said(neuron, mu, words):
 
 @pytest.mark.parametrize(
     "arguments",
-    [(1, 0, 2), (np.nan, 1, 2), ([1, 2], 1, 2), (1, 1, 0), (1, 1, 2.5), (1, 1, 10**6), ("a", 1, 2)],
+    [
+        (1, 0, 2),
+        (1, 1e200, 2),
+        (np.nan, 1, 2),
+        ([1, 2], 1, 2),
+        (1, 1, 0),
+        (1, 1, 2.5),
+        (1, 1, 10**6),
+        ("a", 1, 2),
+    ],
 )
 def test_bad_input_is_refused(arguments):
     for function in (eigenvalues, spectrum):
