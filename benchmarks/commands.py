@@ -16,10 +16,12 @@ _HOPF = 1.03624  # mV/ms, for LNexp on fig5a-top
 
 def _seconds(command: tuple[str, ...], folder: str, caches: dict[str, str], repeats: int = 3) -> float:
     """The least wall time of a command, run in `folder`."""
+    environment = os.environ | caches
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
-        subprocess.run(command, cwd=folder, env=os.environ | caches, check=True, capture_output=True)
+        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
         times.append(time.perf_counter() - start)
     return min(times)
 

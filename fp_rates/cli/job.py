@@ -10,6 +10,8 @@ from fp_rates.errors import ComputationError, InputError
 from fp_rates.network.file import load
 from fp_rates.network.network import Network
 from fp_rates.storage import Result
+from fp_rates.storage.files import FIGURE_SUFFIXES
+from fp_rates.storage.painter import Painter
 
 
 def changed_network(source: str, settings: Sequence[str] | None) -> Network:
@@ -57,9 +59,14 @@ class Job:
         return [kind(self.network, **(options if issubclass(kind, ReducedModel) else {})) for kind in kinds]
 
     def run(self, work: Callable[[], Result], *, also_written: Sequence[str] = ()) -> Any:
-        with stdout_to_stderr():
-            result = work()
-        deliver(result, self.paths, as_json=self.as_json)
+        figures = [path for path in self.paths if path.suffix.lower() in FIGURE_SUFFIXES]
+        # Other figures need the solvers, or more data than is worth sending to a second process.
+        with Painter(figures, head_start=self.command in ("diagram", "stability")) as painter:
+            with stdout_to_stderr():
+                result = work()
+            deliver(
+                result, [path for path in self.paths if path not in figures], painter, as_json=self.as_json
+            )
         if written := [*self.paths, *also_written]:
             report_files(written, as_json=self.as_json)
         return result

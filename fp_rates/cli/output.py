@@ -13,6 +13,7 @@ from fp_rates.errors import InputError
 from fp_rates.storage import Result
 from fp_rates.storage.files import SUFFIXES, summaries
 from fp_rates.storage.output import check_writable
+from fp_rates.storage.painter import Painter
 
 _USUAL_SUFFIXES = (".json", ".csv", ".png")
 
@@ -55,12 +56,13 @@ def table_path(out: str, default_stem: str, source: str) -> Path:
     return output_paths([out], default_stem, inputs=[source], usual=[".h5"], known=[path.suffix.lower()])[0]
 
 
-def deliver(result: Result, paths: Sequence[Path], *, as_json: bool) -> None:
+def deliver(result: Result, data_paths: Sequence[Path], painter: Painter, *, as_json: bool) -> None:
     """Save the result and print it. It is printed even if a file fails, so that the work is not lost."""
     try:
         with stdout_to_stderr():
-            for path in paths:
+            for path in data_paths:
                 result.save(path)
+            painter.save(result)
     finally:
         show(summaries([result]) if as_json else str(result))
 

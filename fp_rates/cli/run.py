@@ -1,6 +1,8 @@
 """Running a command: its exit status, and every error or warning as one line on stderr."""
 
 import _thread
+import atexit
+import gc
 import os
 import sys
 import threading
@@ -37,6 +39,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _prepare_process() -> None:
+    # A fifth of a short command would go into searching freshly imported modules for garbage.
+    gc.set_threshold(500_000, 10, 10)
+    atexit.register(gc.freeze)
     os.environ["MPLBACKEND"] = "Agg"  # Figures only go to files, whatever a notebook has put here.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -117,7 +117,9 @@ def ignored(settings: Settings, populations: Iterable[Population]) -> list[str]:
         f"{field} has no effect on a {' or '.join(kinds)} neuron and is ignored"
         + ("; such a neuron fires at V_s." if field == "V_T" else ".")
         for field, setting in settings.items()
-        if setting.value != DEFAULTS[field] and all(field in UNUSED[kind] for kind in kinds)
+        # Even at its default, V_T is easily taken for the threshold of a leaky neuron.
+        if (field == "V_T" or setting.value != DEFAULTS[field])
+        and all(field in UNUSED[kind] for kind in kinds)
     ]
 
 

@@ -13,6 +13,7 @@ from fp_rates.network.text import parse_number, plain_text, quote
 Dimension = tuple[float, float, float]  # The powers of voltage, time and current.
 
 _NUMBER: Dimension = (0, 0, 0)
+_LONGEST_TEXT = 200
 _DECADES = (3, 3, 12)  # A volt, a second and an ampere in mV, ms and pA.
 _BASES: dict[str, Dimension] = {
     name: dimension
@@ -109,6 +110,8 @@ def has_brian2_unit(value: object) -> bool:
 
 
 def _from_text(text: str) -> Quantity:
+    if len(text) > _LONGEST_TEXT:
+        raise InputError(f"{quote(text)} is too long for a number; write it like -1.5 or 0.2 nF.")
     parts = _NUMBER_AND_UNIT.fullmatch(plain_text(text).strip().strip("\"'").strip())
     if not parts or not parts[2] or not (parts[2][0].isalpha() or parts[2][0] == "/"):
         return Quantity(parse_number(text), None)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 
@@ -157,3 +158,25 @@ def test_every_public_name_exists():
     assert fr.steady_rate_hz(fr.Network(), [1.5], 2) == pytest.approx([45.8868823], rel=1e-5)
     with pytest.raises(fr.InputError, match="takes a Network"):
         fr.quantities_at("fig1", 1.5, 2)
+
+
+def test_a_figure_is_still_drawn_if_its_second_process_fails(run, monkeypatch):
+    monkeypatch.setenv("PYTHONHOME", os.getcwd())  # No new Python can start.
+    assert run("stability fig1 --model FP --out figure.png").status == 0
+    assert os.listdir() == ["figure.png"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_long_run_and_leaves_no_file(tmp_path):
+    line = "simulate fig5a-top --model FP --duration 400s --sample-dt 10"
+    with subprocess.Popen(
+        [sys.executable, "-m", "fp_rates", *line.split()],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert process.stderr.readline().endswith(" ...\n")
+        process.send_signal(signal.SIGINT)
+        assert errors(process.stderr.read()) == ["Interrupted."]
+    assert process.returncode == 130 and not os.listdir(tmp_path)

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from fp_rates.errors import InputError
@@ -148,3 +150,29 @@ def test_numbers(text, number):
 
 def test_a_decimal_comma_settles_what_is_ambiguous():
     assert parse_number("1,500", decimal_comma=True) == 1.5
+
+
+@pytest.mark.filterwarnings("ignore::fp_rates.errors.ValidityWarning")
+def test_random_slips_of_the_hand_give_a_network_or_a_message(loaded):
+    generator = random.Random(0)
+    pieces = [
+        *"=[]{}\"'.,#-+e09 \n\t/^()\u00b2\u0663",
+        " mV",
+        "true",
+        "1e999",
+        "K = ",
+        "populations",
+        "1979-05-27",
+    ]
+    refused = 0
+    for _ in range(1500):
+        text = list(CLEAN)
+        for _ in range(generator.randint(1, 3)):
+            start = generator.randrange(len(text))
+            text[start : start + generator.randint(0, 3)] = generator.choice(pieces)
+        try:
+            loaded("".join(text))
+        except InputError as error:
+            assert "net.toml" in str(error) and "\n" not in str(error)
+            refused += 1
+    assert 500 < refused < 1500

@@ -201,7 +201,7 @@ def test_unused_parameters_neither_trip_a_check_nor_split_a_table():
     with pytest.raises(InputError, match="no effect on a lif"):
         mixed.address("I.V_T")
     with pytest.warns(ValidityWarning, match="fires at V_s"):
-        assert Network(neuron="lif", V_T=-55) == Network(neuron="lif")
+        assert Network(neuron="lif", V_T=-50) == Network(neuron="lif")
 
 
 @pytest.mark.parametrize(
