@@ -115,8 +115,8 @@ def _crossing(calm: Probe, active: Probe) -> tuple[float, float | None]:
 def locate_smooth(coarse: Search, fine: Search, centre: float, step: float) -> Located | None:
     """The zero of a precise score, found at one resolution and enclosed at a finer one.
 
-    The interval is at least as wide as the finer resolution moves the zero, which is three times the error
-    that a second-order scheme has left. Simulations at its two ends decay and grow.
+    The interval reaches at least as far to each side as the finer resolution moves the zero, which is three
+    times the error that a second-order scheme has left. It holds a run that decays and one that grows.
     """
     from scipy.optimize import brentq
 
@@ -136,7 +136,9 @@ def locate_smooth(coarse: Search, fine: Search, centre: float, step: float) -> L
     if ends is None:
         return None
     value, frequency = _crossing(*ends)
-    return Located(value, ordered(ends[0].value, ends[1].value), frequency)
+    half = max(abs(value - root), precision)
+    low, high = ordered(ends[0].value, ends[1].value)
+    return Located(value, (min(low, value - half), max(high, value + half)), frequency)
 
 
 def locate_noisy(search: Search, centre: float, step: float, runs: int) -> Located | None:

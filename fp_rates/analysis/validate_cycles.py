@@ -8,6 +8,8 @@ from fp_rates.analysis.tables import frequency_text
 from fp_rates.analysis.validate_bench import Bench
 from fp_rates.analysis.validate_result import CycleCheck
 from fp_rates.errors import ComputationError
+from fp_rates.models.balance import Balance
+from fp_rates.simulators.start import StationaryStart
 from fp_rates.simulators.trace import Trace
 
 _PERIODS = 14
@@ -72,16 +74,25 @@ def check_cycles(bench: Bench, count: int) -> list[CycleCheck]:
     return checks
 
 
+def _trough(bench: Bench, value: float) -> StationaryStart:
+    """The predicted orbit's first state, with the adaptation current that its past periods have left."""
+    orbit, balance = bench.diagram.orbit(value), Balance(bench.network_at(value))
+    a, b, E_w, tau_w = (balance.values[name] for name in ("a", "b", "E_w", "tau_w"))
+    V_mean = balance.steady(orbit.mu.T, orbit.sigma.T).V_mean
+    targets = a * (V_mean - E_w) + b * tau_w * orbit.rate_hz.T / 1000
+    memory = np.exp((orbit.t[:, None] - orbit.t[-1]) / tau_w)
+    w = np.trapezoid(memory * targets, orbit.t, axis=0) / np.trapezoid(memory, orbit.t, axis=0)
+    return bench.state(value, orbit.rate_hz[:, 0], w)
+
+
 def _check(bench: Bench, branch: Any, step: int) -> CycleCheck:
     value, frequency = float(branch.value[step]), float(branch.frequency_hz[step])
     amplitude = (branch.max_rate_hz[step] - branch.min_rate_hz[step]) / 2
-    trace = _settle(bench, value, None, 1000 / frequency)
-    if trace is not None and not 2 / 3 < (trace.frequency_hz or 0) / frequency < 3 / 2:
-        # Rest or another rhythm may coexist with this cycle, so begin on the cycle itself.
-        orbit = bench.diagram.orbit(value)
-        lowest = int(orbit.rate_hz.sum(axis=0).argmin())
-        start = bench.state(value, orbit.rate_hz[:, lowest], orbit.w[:, lowest])
+    # Rest or another rhythm may coexist with this cycle, so begin on it; failing that, from far away.
+    for start in (_trough(bench, value), None):
         trace = _settle(bench, value, start, 1000 / frequency)
+        if trace is not None and 2 / 3 < (trace.frequency_hz or 0) / frequency < 3 / 2:
+            break
     model, verdict = bench.diagram.model, f"Cycle at {bench.text(value)}: "
     remark = "" if trace is None else bench.record(value, trace).remark
     if trace is None:

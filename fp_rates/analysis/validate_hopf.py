@@ -132,7 +132,8 @@ def _seen(bench: Bench, point: Point, found: Located) -> str:
         else:
             verdict = f"Confirmed: {what}, as {model} predicts."
     else:
-        size = f"{abs(miss / found.value):.1%}" if abs(miss) < abs(found.value) else bench.text(abs(miss))
+        percent = 100 * abs(miss / found.value) if abs(miss) < abs(found.value) else None
+        size = bench.text(abs(miss)) if percent is None else f"{percent:.2g}%"
         verdict = f"{model} is {size} {'late' if miss * _side(point) > 0 else 'early'}: {what}."
     if bench.spiking and (point.lyapunov or 0) > 0:
         verdict += " The point is subcritical, so noise may start the oscillation before it."

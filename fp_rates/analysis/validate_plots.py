@@ -9,7 +9,7 @@ from fp_rates.analysis.diagram_plots import plot_diagrams, shown_rates
 from fp_rates.analysis.validate_result import Validation
 
 _COLOR = "#1f63a8"
-_MARKERS = {0: "o", 1: ">", -1: "<"}
+_MARKERS = {0: "x", 1: ">", -1: "<"}
 
 
 def plot_validations(validations: Sequence[Validation], ax: Any) -> Any:
@@ -33,7 +33,9 @@ def _samples(ax: Any, below: Any, validation: Validation) -> None:
         style["markerfacecolor"] = "white" if direction < 0 else _COLOR
         if sample.frequency_hz is None:
             rates = shown_rates(sample.mean_rate_hz)
-            ax.plot(np.full(len(rates), sample.value), rates, linestyle="", label=f"simulated{way}", **style)
+            ax.plot(
+                np.full(len(rates), sample.value), rates, linestyle="", label=f"simulated rest{way}", **style
+            )
             continue
         for ends in zip(shown_rates(sample.min_rate_hz), shown_rates(sample.max_rate_hz), strict=True):
             ax.plot([sample.value] * 2, ends, linewidth=0.7, label=f"simulated min to max{way}", **style)

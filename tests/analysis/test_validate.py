@@ -39,7 +39,7 @@ def assert_observed(onset, exact, width):
     assert onset.observed_frequency_hz == pytest.approx(exact["frequency_hz"], rel=2e-3)
 
 
-@pytest.mark.parametrize(("number", "late"), [(0, "5.1%"), (1, "12.2%"), (2, "20."), (3, "8.")])
+@pytest.mark.parametrize(("number", "late"), [(0, "5.1%"), (1, "12%"), (2, "20%"), (3, "8.")])
 def test_the_onsets_of_figure_5(number, late):
     case = FIG5[number]
     (onset,) = diagram_of(case).validate(samples=0).onsets
@@ -172,3 +172,38 @@ def test_a_spiking_network_shows_hysteresis():
     print(result)
     assert [fold.hysteresis for fold in result.folds] == [True, True]
     assert [fold.observed for fold in result.folds] == pytest.approx([-0.084, 0.185], abs=0.04)
+
+
+@pytest.mark.slow
+def test_the_onsets_of_the_ei_network_are_confirmed():
+    result = FokkerPlanck(load("ei")).diagram("E.mu_ext", (0, 2)).validate(samples=0)
+    print(result)
+    onsets = result.onsets
+    assert {onset.verdict.split(":")[0] for onset in onsets} == {"Confirmed"}
+    assert onsets[0].observed_frequency_hz < 5 < 30 < onsets[-1].observed_frequency_hz
+    for onset in onsets:
+        assert onset.observed_frequency_hz == pytest.approx(onset.predicted_frequency_hz, rel=5e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [0, 8, 16, 24])
+def test_simulation_confirms_the_exact_onsets_of_random_networks(first):
+    verdicts = []
+    for seed in range(first, first + 8):
+        rng = np.random.default_rng(seed)
+        T_ref = rng.choice([0, rng.uniform(0, 3)])
+        own = dict(neuron=("eif", "lif", "qif", "pif")[seed % 4], sigma_ext=rng.uniform(0.8, 3), K=1000)
+        own |= dict(T_ref=T_ref, spike_shape=bool(T_ref and rng.random() < 0.5))
+        if seed // 4 % 2:
+            own |= dict(a=rng.uniform(0, 5), b=rng.uniform(20, 60), tau_w=rng.uniform(60, 200))
+            own |= dict(J=rng.uniform(0.028, 0.038), tau_d=rng.choice([0, 2, rng.uniform(1, 5)]))
+        else:
+            own |= dict(a=rng.choice([0, 2]), b=rng.choice([0, 20]), J=-rng.uniform(0.03, 0.1))
+            own |= dict(d=rng.uniform(1, 8), tau_d=rng.choice([0, 1]), delay_order=int(rng.integers(1, 4)))
+        result = FokkerPlanck(Network(**own)).diagram("mu_ext", (-0.5, 4)).validate(samples=0)
+        verdicts += [(seed, finding.verdict) for finding in (*result.onsets, *result.folds)]
+    print(*verdicts, sep="\n")
+    unseen = ("No onset: as predicted", "Not checked: both states")
+    seen = [(seed, verdict) for seed, verdict in verdicts if not verdict.startswith(unseen)]
+    assert [entry for entry in seen if not entry[1].startswith("Confirmed")] == []
+    assert len(seen) >= 3
