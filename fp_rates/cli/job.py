@@ -67,7 +67,7 @@ class Job:
             deliver(
                 result, [path for path in self.paths if path not in figures], painter, as_json=self.as_json
             )
-        if written := [*self.paths, *also_written]:
+        if written := [*map(str, self.paths), *also_written]:
             report_files(written, as_json=self.as_json)
         return result
 

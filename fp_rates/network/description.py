@@ -79,8 +79,9 @@ def updated_population(population: Population, settings: Settings, *, named: boo
     neuron = population.neuron
     if values["neuron"]:
         # What a kind does not use keeps its default, so that equal dynamics mean an equal Neuron.
-        unused = {field: DEFAULTS[field] for field in UNUSED[values["neuron"].get("neuron", neuron.neuron)]}
-        neuron = dataclasses.replace(neuron, **(values["neuron"] | unused))
+        for field in UNUSED[values["neuron"].get("neuron", neuron.neuron)]:
+            values["neuron"][field] = DEFAULTS[field]
+        neuron = dataclasses.replace(neuron, **values["neuron"])
 
     def refusal(message: str, fields: Iterable[str]) -> ParameterError:
         where = f"{population.name}: " if named else ""
