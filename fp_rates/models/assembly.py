@@ -10,6 +10,7 @@ from continuation.system import Floats
 from fp_rates.errors import OutsideDomain
 from fp_rates.models import linearisation
 from fp_rates.models.layout import CODE, CONNECTION, FUNCTIONS, INPUT_COUNT, POPULATION, SIGNAL_COUNT
+from fp_rates.models.search import RATE_LIMIT
 from fp_rates.network.network import Network
 
 if TYPE_CHECKING:
@@ -61,7 +62,9 @@ class Assembly:
                 largest[address.field][list(address.indices)] = max(bounds or [1.0])
             if address.field == "d":
                 moves_d[list(address.indices)] = index
-        self.active = np.flatnonzero(largest["K"] > 0)
+        # In the order of their sources, so that a simulation reads one population's past at a time.
+        by_source = np.argsort([c.source for c in connections], kind="stable")
+        self.active = by_source[largest["K"][by_source] > 0]
         records = np.zeros(len(self.active), CONNECTION)
         for field in ("source", "target", "K", "J", "J_sd", "d", "tau_d"):
             records[field] = [getattr(connections[index], field) for index in self.active]
@@ -145,6 +148,13 @@ class Assembly:
     def outside(self, status: int, when: str = "") -> NoReturn:
         """Raise the error for a kernel's nonzero status."""
         record = self.populations[status - 1]
-        message = self.tables[status - 1].outside(float(record["mu"]), float(record["sigma"]))
-        name = self.network.populations[status - 1].name
-        raise OutsideDomain(when + (f"in population {name}, " if len(self.populations) > 1 else "") + message)
+        table, mu = self.tables[status - 1], float(record["mu"])
+        message = table.outside(mu, float(record["sigma"]))
+        if mu > table.mu[-1] and record["signals"][0] > RATE_LIMIT:
+            message = (
+                f"The excitation runs away, past {1000 * RATE_LIMIT:g} Hz and out of the table; "
+                "lower J, K or mu_ext, or add adaptation or a refractory period."
+            )
+        if len(self.populations) > 1:
+            message = f"Population {self.network.population_names[status - 1]}: {message}"
+        raise OutsideDomain(when + message)

@@ -60,7 +60,7 @@ class Model(ABC):
 
     def simulate(
         self,
-        duration: float,
+        duration: float | str,
         *,
         mu_ext: Any = None,
         sigma_ext: Any = None,
@@ -78,17 +78,18 @@ class Model(ABC):
         """
         import inspect
 
-        from fp_rates.simulators.inputs import make_drive
+        from fp_rates.simulators.inputs import check_duration, make_drive
 
         simulator, subject = self._simulator()
         accepted = inspect.signature(simulator).parameters
         known = [name for name, parameter in accepted.items() if parameter.kind is parameter.KEYWORD_ONLY]
         for name in options.keys() - set(known):
             raise InputError(f"{self.name} has no option {name!r}; its options are {', '.join(known)}.")
+        duration = check_duration(duration)
         drive: Drive = make_drive(
             self.network, duration, mu_ext=mu_ext, sigma_ext=sigma_ext, var_ext=var_ext, input=input
         )
-        return simulator(subject, float(duration), drive, start=start, **options)
+        return simulator(subject, duration, drive, start=start, **options)
 
     @abstractmethod
     def _simulator(self) -> tuple[Any, Any]:

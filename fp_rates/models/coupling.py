@@ -16,6 +16,8 @@ from fp_rates.models.layout import INPUT_COUNT, POPULATION_BYTES, SIGNAL_COUNT, 
 
 #: A mean delay that a diagram takes down to zero keeps its stages, which then have this mean (ms).
 SHORTEST_DELAY = 1e-4
+# An unsigned index spares Numba's test for a negative one.
+unsigned = np.uint64
 _SIGNALS_BYTE = 8 * offset("signals")
 
 # Reference counting would cost more than the arithmetic, and nothing here allocates.
@@ -68,28 +70,33 @@ def refresh(populations: Any, connections: Any) -> None:
 
 
 @inner
-def gather(populations: Any, connections: Any, x: Any, velocity: Any, external: float) -> None:
+def gather(order: int, populations: Any, connections: Any, x: Any, velocity: Any, external: float) -> None:
     """Sum each population's input and advance the delay stages. This is linear in x and the signals."""
     for k in range(len(populations)):
         for moment in range(INPUT_COUNT):
             populations[k].inputs[moment] = external * populations[k].external[moment]
     for index in range(len(connections)):
         c = connections[index]
-        if c.lag:
-            r, r_dot, r_ddot = c.arriving[0], c.arriving[1], c.arriving[2]
-        else:
-            source = populations[c.source]
-            r, r_dot, r_ddot = source.signals[0], source.signals[1], source.signals[2]
-        for stage in range(c.first, c.first + c.stages):
-            velocity[stage] = c.speed * (r - x[stage])
-            r, r_dot, r_ddot = x[stage], velocity[stage], c.speed * (r_dot - velocity[stage])
-        target = populations[c.target]
-        target.inputs[0] += c.mean * r
-        target.inputs[1] += c.variance * r
-        target.inputs[2] += c.mean * r_dot
-        target.inputs[3] += c.variance * r_dot
-        target.inputs[4] += c.mean * r_ddot
-        target.inputs[5] += c.variance * r_ddot
+        source, target = populations[unsigned(c.source)], populations[unsigned(c.target)]
+        mean, variance, speed = c.mean, c.variance, c.speed
+        r = c.arriving[0] if c.lag else source.signals[0]
+        r_dot = r_ddot = 0.0
+        if order:
+            r_dot = c.arriving[1] if c.lag else source.signals[1]
+            r_ddot = c.arriving[2] if c.lag else source.signals[2]
+        stage, end = unsigned(c.first), unsigned(c.first + c.stages)
+        while stage < end:
+            held = x[stage]
+            velocity[stage] = change = speed * (r - held)
+            r, r_dot, r_ddot = held, change, speed * (r_dot - change)
+            stage += unsigned(1)
+        target.inputs[0] += mean * r
+        target.inputs[1] += variance * r
+        if order:
+            target.inputs[2] += mean * r_dot
+            target.inputs[3] += variance * r_dot
+            target.inputs[4] += mean * r_ddot
+            target.inputs[5] += variance * r_ddot
 
 
 @inner
@@ -146,7 +153,7 @@ def _close_loop(
     _eliminate(work, count)
     for k in range(count):
         populations[k].signals[top] += work[k, count]
-    gather(populations, connections, x, velocity, 1.0)
+    gather(code.order, populations, connections, x, velocity, 1.0)
     for k in range(count):
         _flow(code, populations, k, x, velocity, decay)
 
@@ -163,7 +170,7 @@ def network_flow(
         outside = send(code, populations, k, at(x, 0), at(velocity, 0))
         if outside:
             return outside
-    gather(populations, connections, x, velocity, 1.0)
+    gather(code.order, populations, connections, x, velocity, 1.0)
     for k in range(len(populations)):
         outside = _flow(code, populations, k, x, velocity, decay)
         if outside:

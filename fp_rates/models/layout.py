@@ -23,14 +23,15 @@ POPULATION = np.dtype(
 
 CONNECTION = np.dtype(
     [
-        *((name, np.int64) for name in ("source", "target")),
-        ("first", np.int64),  # The state index of the first stage of its distributed delay.
-        ("stages", np.int64),
-        ("lag", np.int64),  # The history row of its fixed delay, or 0.
+        *((name, np.int32) for name in ("source", "target")),
+        ("first", np.int32),  # The state index of the first stage of its distributed delay.
+        ("stages", np.int32),
+        ("lag", np.int32),  # The history row of its fixed delay, or 0.
         *((name, float) for name in ("K", "J", "J_sd", "d", "tau_d")),
         *((name, float) for name in ("mean", "variance", "speed")),  # J K, (J^2 + J_sd^2) K, n / tau_d
         ("arriving", float, SIGNAL_COUNT),  # The source's signals, a fixed delay ago.
-    ]
+    ],
+    align=True,
 )
 
 FUNCTIONS = ("signals", "flow", "flow_jacobian", "signal_jacobian")

@@ -60,7 +60,7 @@ def _silence(populations: Any, connections: Any) -> None:
 def _propagate(populations: Any, connections: Any, local: Any, change: Any, column: Any) -> None:
     """The change of x' that follows from a change of the signals and of the delay stages."""
     size = local.shape[1]
-    gather(populations, connections, change, column, 0.0)
+    gather(SIGNAL_COUNT - 1, populations, connections, change, column, 0.0)
     for k in range(len(populations)):
         for i in range(size):
             for moment in range(INPUT_COUNT):

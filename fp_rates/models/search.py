@@ -89,7 +89,7 @@ def _scan(balance: Balance, density: int) -> tuple[Floats, int]:
     starts += [nodes[turns], nodes[turns + 1]]
     # Below the scan the rate feeds nothing back, and the excess only falls with mu.
     silent = int(excess[0] < 0)
-    return np.vstack([*starts, nodes[:silent]]), len(crossings) + silent
+    return np.vstack([*starts, nodes[:silent] + np.array([excess[0] / 2, 0])]), len(crossings) + silent
 
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:
@@ -108,7 +108,7 @@ def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]
     n = balance.count
     x = starts.copy()
     base, step = x.copy(), np.zeros_like(x)
-    least, damping = np.full(len(x), np.inf), np.ones(len(x))
+    least, damping, share = np.full(len(x), np.inf), np.ones(len(x)), np.ones(len(x))
     relaxes = np.arange(len(x)) < relaxing
     roots: list[Floats] = []
     for iteration in range(80):
@@ -117,7 +117,7 @@ def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]
         steady = balance.at(x)
         residual = balance.residual(x, steady)
         size = np.linalg.norm(residual, axis=1)
-        better = (size < least * (1 - 0.1 * damping)) | relaxes
+        better = (size < least * (1 - 0.1 * damping * share)) | relaxes
         relaxes &= iteration < _RELAXING_STEPS
         inertia = relaxes * np.minimum(3 * 0.75**iteration, 4 * size)
         proposal = _solve(inertia[:, None, None] * np.eye(2 * n) - balance.jacobian(steady), residual)
@@ -125,15 +125,32 @@ def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]
         done = (length < 1e-9) & (size < 1e-5) | (size < 1e-13)
         possible = steady.log_rate.max(axis=1) <= np.log(RATE_LIMIT)
         roots.extend((x + proposal * (length < 1e-9)[:, None])[done & possible])
-        proposal /= np.maximum(1, 2 * length)[:, None]
+        share[better] = 1 / np.maximum(1, 2 * length[better])
         base[better], step[better], least[better] = x[better], proposal[better], size[better]
         damping = np.where(better, 1.0, damping / 4)
-        x = base + damping[:, None] * step
+        x = base + (damping * share)[:, None] * step
         x[:, n:] = np.maximum(x[:, n:], balance.sigma_ext)
         keep = ~done & (damping > 0.01) & (np.abs(x).max(axis=1) < MU_LIMIT)
         keep &= steady.log_rate.max(axis=1) < np.log(3 * RATE_LIMIT)
-        x, base, step, least, damping, relaxes = (v[keep] for v in (x, base, step, least, damping, relaxes))
+        x, base, step, least = x[keep], base[keep], step[keep], least[keep]
+        damping, share, relaxes = damping[keep], share[keep], relaxes[keep]
     return roots
+
+
+def _plain_newton(balance: Balance, x: Floats) -> list[Floats]:
+    """Far cheaper from good starts. Gives nothing unless every start converges promptly."""
+    reach = 0.1
+    for _ in range(6):
+        steady = balance.at(x)
+        step = _solve(balance.jacobian(steady), balance.residual(x, steady))
+        length = np.abs(step).max(initial=0)
+        if not length < reach:
+            break
+        x, reach = x - step, length / 2
+        # The error is then about the square of this step.
+        if length < 1e-7:
+            return list(x)
+    return []
 
 
 def _distinct(roots: list[Floats]) -> list[Floats]:
@@ -147,7 +164,9 @@ def _distinct(roots: list[Floats]) -> list[Floats]:
 def _single(balance: Balance) -> list[Floats]:
     for density in (1, 8):
         starts, at_least = _scan(balance, density)
-        roots = _distinct(_newton(balance, starts))
+        if not len(starts):
+            return []
+        roots = _distinct(_plain_newton(balance, starts) or _newton(balance, starts))
         if len(roots) >= at_least:
             return roots
     raise ComputationError("An equilibrium was bracketed but not reached; change a parameter slightly.")

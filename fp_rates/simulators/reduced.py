@@ -9,7 +9,6 @@ import numpy as np
 
 from fp_rates.errors import ComputationError, InputError
 from fp_rates.models.assembly import Assembly
-from fp_rates.models.layout import SIGNAL_COUNT
 from fp_rates.progress import progress
 from fp_rates.simulators import reduced_kernel
 from fp_rates.simulators.inputs import Drive
@@ -57,15 +56,15 @@ def _longest_step(method: str, dt: float | None, assembly: Assembly, drive: Driv
 
 
 def _fail(status: int, run: Any, assembly: Assembly, model: str, method: str) -> None:
-    when = f"At t = {run['t']:.6g} ms, "
+    when = f"At t = {run['t']:.6g} ms: "
     if status == reduced_kernel.UNSTABLE:
         raise ComputationError(
-            f"{when}a time constant of {1 / run['fastest']:.3g} ms makes the {method} method unstable; "
+            f"{when}A time constant of {1 / run['fastest']:.3g} ms makes the {method} method unstable; "
             f"use dt <= {1 / run['fastest']:.3g}, or the default method."
         )
     if status == reduced_kernel.STALLED:
         raise ComputationError(
-            f"{when}the equations of {model} become singular; add a delay, or use LNexp or FP."
+            f"{when}The equations of {model} become singular; add a delay, or use LNexp or FP."
         )
     assembly.outside(status, when)
 
@@ -98,15 +97,15 @@ def simulate_reduced(
 
     ring = 1 << math.ceil(math.log2(assembly.connections["d"].max() / dt + 6)) if assembly.lags else 0
     recorded = assembly.state_count if assembly.state_count <= _RECORDED_STATES else 0
-    stored = (5 * count + recorded) * samples + ring * count * SIGNAL_COUNT
+    stored = (5 * count + recorded) * samples + ring * count * (module.ORDER + 1)
     if stored > MAX_STORED_NUMBERS:
         raise InputError(
             f"The run would store {8e-9 * stored:.1f} GB, above the limit of "
             f"{8e-9 * MAX_STORED_NUMBERS:g} GB; shorten it, or raise sample_dt or dt."
         )
     vectors = np.zeros((7, assembly.state_count))
-    past = np.zeros((ring, count, SIGNAL_COUNT))
-    vectors[0], past[:, :, 0] = initial_state(model, assembly, drive, start)
+    past = np.zeros((module.ORDER + 1, count, ring))
+    vectors[0], past[0].T[:] = initial_state(model, assembly, drive, start)
     vectors[1] = assembly.state_scale()
     courses, states = np.empty((5, count, samples + 1)), np.empty((recorded, samples + 1))
     inputs = drive.derivatives() if module.ORDER else np.stack([drive.mu, drive.variance], axis=1)

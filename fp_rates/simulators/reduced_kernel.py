@@ -19,7 +19,7 @@ EULER, HEUN, EXPONENTIAL = range(3)
 #: Failures other than leaving the table, for which the status is positive.
 UNSTABLE, STALLED = -1, -2
 #: The largest second-order correction in one step, relative to a variable's typical size plus its own.
-TOLERANCE = 1e-3
+TOLERANCE = 3e-4
 _SHORTEST_STEP = 1e-7
 
 RUN = np.dtype(
@@ -33,21 +33,22 @@ RUN = np.dtype(
 @inner
 def _arrive(code: Any, connections: Any, past: Any, position: float, newest: int, dt: float) -> None:
     """Read the signals of a fixed delay ago from the ring `past`, by cubic interpolation."""
-    ring = len(past) - 1
+    length = past.shape[2]
+    ring = length - 1
     for index in range(len(connections)):
         c = connections[index]
         if c.lag:
             # The ring's length is added so that the time before the start has indices too.
-            where = position - c.d / dt + len(past)
-            first = min(int(where) - 1, newest + len(past) - 3)
+            where = position - c.d / dt + length
+            first = min(int(where) - 1, newest + length - 3)
             u = where - first
             low, high = u * (u - 1), (u - 2) * (u - 3)
             for signal in range(code.order + 1):
                 c.arriving[signal] = (
-                    past[first & ring, c.source, signal] * (high * (1 - u) / 6)
-                    + past[(first + 1) & ring, c.source, signal] * (high * u / 2)
-                    + past[(first + 2) & ring, c.source, signal] * (low * (3 - u) / 2)
-                    + past[(first + 3) & ring, c.source, signal] * (low * (u - 2) / 6)
+                    past[signal, c.source, first & ring] * (high * (1 - u) / 6)
+                    + past[signal, c.source, (first + 1) & ring] * (high * u / 2)
+                    + past[signal, c.source, (first + 2) & ring] * (low * (3 - u) / 2)
+                    + past[signal, c.source, (first + 3) & ring] * (low * (u - 2) / 6)
                 )
 
 
@@ -62,14 +63,14 @@ def _drive(populations: Any, drive: Any, position: float) -> None:
 
 
 @inner
-def _remember(code: Any, run: Any, populations: Any, x: Any, slope: Any, row: Any) -> None:
+def _remember(code: Any, run: Any, populations: Any, x: Any, slope: Any, past: Any, step: int) -> None:
     for k in range(len(populations)):
         if code.order:
             send(code, populations, k, at(x, 0), at(slope, 0))
         signals = populations[k].signals
         held_at_zero = run.rectified and signals[0] == 0 and signals[1] == 0 and signals[2] < 0
         for signal in range(code.order + 1):
-            row[k, signal] = 0.0 if held_at_zero else signals[signal]
+            past[signal, k, step & (past.shape[2] - 1)] = 0.0 if held_at_zero else signals[signal]
 
 
 @inner
@@ -120,7 +121,8 @@ def advance(
     for index in range(len(connections)):
         for stage in range(connections[index].stages):
             decay[connections[index].first + stage] = connections[index].speed
-    dt, method, varying, delayed = run.dt, run.method, drive.shape[2] > 1, len(past) > 0
+    dt, method, varying, delayed = run.dt, run.method, drive.shape[2] > 1, past.shape[2] > 0
+    stable_decay = 2.000001 / dt
     sample, until_sample = (first + run.stride - 1) // run.stride, -first % run.stride
     step, done, h, correcting, fresh = first, 0.0, 1.0, False, True
 
@@ -164,7 +166,7 @@ def advance(
         elif fresh:
             fresh = False
             if delayed:
-                _remember(code, run, populations, x, slope, past[step & (len(past) - 1)])
+                _remember(code, run, populations, x, slope, past, step)
             if until_sample == 0:
                 _record(code, populations, x, sample, courses, states)
                 sample, until_sample = sample + 1, run.stride
@@ -172,22 +174,23 @@ def advance(
                     return 0
             until_sample -= 1
 
-        if not accepted:
-            if method == EXPONENTIAL:
-                h = (1 - done) / np.ceil((1 - done) / run.trial)
-                for i in range(len(x)):
-                    z = h * dt * max(decay[i], 0.0)
-                    ahead[i] = x[i] + h * dt * slope[i] * ((2 + z) / (2 + z * (2 + z)))
-            else:
-                for i in range(len(x)):
-                    ahead[i] = x[i] + dt * slope[i]
-                    if decay[i] * dt > 2.000001:
-                        run.t, run.fastest = position * dt, decay[i]
-                        return UNSTABLE
-            correcting, accepted = True, method == EULER
         if accepted:
             for i in range(len(x)):
                 x[i] = ahead[i]
+        elif method == EXPONENTIAL:
+            h, correcting = (1 - done) / np.ceil((1 - done) / run.trial), True
+            for i in range(len(x)):
+                z = h * dt * max(decay[i], 0.0)
+                ahead[i] = x[i] + h * dt * slope[i] * ((2 + z) / (2 + z * (2 + z)))
+        else:
+            correcting, accepted = True, method == EULER
+            moved = vectors[0 if accepted else 4]
+            for i in range(len(x)):
+                moved[i] = x[i] + dt * slope[i]
+                if decay[i] > stable_decay:
+                    run.t, run.fastest = position * dt, decay[i]
+                    return UNSTABLE
+        if accepted:
             if run.rectified:
                 _rectify(code, run, len(populations), x)
             correcting = False

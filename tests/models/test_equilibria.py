@@ -102,8 +102,9 @@ def test_runaway_excitation_is_one_sentence():
         fr.LNexp(fr.Network(a=0, b=0, K=1000, J=0.05)).equilibria()
 
 
-def test_an_equilibrium_beyond_the_table_is_reported():
-    network = fr.Network(sigma_ext=0.1)
+@pytest.mark.parametrize("change", [dict(sigma_ext=0.1), dict(mu_ext=-95)])
+def test_an_equilibrium_beyond_the_table_is_reported(change):
+    network = fr.Network(**change)
     with pytest.raises(fr.ComputationError, match="outside the table"):
         fr.LNexp(network).equilibria()
     assert len(fr.FokkerPlanck(network).equilibria()) == 1

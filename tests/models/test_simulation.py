@@ -121,7 +121,7 @@ def test_spec1_from_voltages_follows_the_fokker_planck_equation_once_faster_mode
         (
             lambda m: m.replace(J=0.2, a=0, b=0).simulate(500),
             fr.ComputationError,
-            "At t = .*outside the table",
+            "At t = .*runs away",
         ),
         (lambda m: m.replace(d=1).rhs(0, np.zeros(4)), fr.InputError, "native engine, or an Erlang"),
         (lambda m: m.replace(d=1).to_pydstool(), fr.InputError, "native engine, or an Erlang"),
@@ -132,6 +132,14 @@ def test_spec1_from_voltages_follows_the_fokker_planck_equation_once_faster_mode
 def test_mistakes_name_their_remedy(call, error, message):
     with pytest.raises(error, match=message):
         call(fr.LNexp(fr.load("fig5a-top")))
+
+
+def test_the_default_step_follows_a_sharp_burst():
+    model = fr.LNexp(fr.load("fig5a-top").replace(tau_d=0.5))
+    usual, fine = model.simulate(3000), model.simulate(3000, method="heun", dt=0.002)
+    assert usual.max_rate_hz[0] > 500
+    assert usual.frequency_hz == pytest.approx(fine.frequency_hz, rel=1e-3)
+    assert usual.max_rate_hz == pytest.approx(fine.max_rate_hz, rel=5e-3)
 
 
 def test_a_copied_model_or_system_works_on_its_own_memory():
