@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Lightness tells them apart in grey.
 _REGIMES = {"asynchronous": "#f2f2e6", "bistable": "#8fc1e3", "oscillating": "#c4551b", "unstable": "#2b2b3d"}
-_FAILED = {"marker": "x", "color": "black", "linestyle": "none", "label": "failed"}
+_FAILED: dict[str, Any] = {"marker": "x", "color": "black", "linestyle": "none", "label": "failed"}
 
 
 def plot_sweep(
@@ -100,7 +100,7 @@ def _positions(axis: Any, sweep: "Sweep", name: str) -> tuple[NDArray[np.float64
 
 
 def _curves(
-    ax: "Axes", sweep: "Sweep", name: str, column: str, by_model: dict[str, Any], failed: NDArray[np.bool_]
+    ax: "Axes", sweep: "Sweep", name: str, column: str, by_model: dict[str, Any], failed: Any
 ) -> None:
     x, order = _positions(ax.xaxis, sweep, name)
     for number, (model, values) in enumerate(by_model.items()):

@@ -81,7 +81,7 @@ def make_drive(
             if isinstance(source, OrnsteinUhlenbeck):
                 row[:] = source.sample(t, stream=int(name != "mu_ext"), default_mean=usual[name])
             elif isinstance(source, tuple):
-                row[:] = _resample(*source, t)
+                row[:] = _resample(source[0], source[1], t)
             else:
                 row[:] = _call(label, source, t, duration) if callable(source) else source
             _check_values(name, label, t, row)

@@ -14,7 +14,7 @@ _GOLDEN, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133
 
 
 def _bits(counter: NDArray[np.int64]) -> NDArray[np.uint64]:
-    z = np.asarray(counter).astype(np.uint64) * np.uint64(_GOLDEN)
+    z: NDArray[Any] = np.asarray(counter).astype(np.uint64) * np.uint64(_GOLDEN)
     z = (z ^ (z >> 30)) * np.uint64(_FIRST)
     z = (z ^ (z >> 27)) * np.uint64(_SECOND)
     return z ^ (z >> 31)
