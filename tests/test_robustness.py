@@ -1,0 +1,134 @@
+"""Diagrams of seeded random networks in every model, audited without the code that made them."""
+
+import numpy as np
+import pytest
+from random_networks import random_case
+
+import fp_rates as fr
+
+pytestmark = pytest.mark.filterwarnings("ignore::fp_rates.errors.ValidityWarning")
+
+MODELS = [fr.LNexp, fr.LNdos, fr.Spec1, fr.Spec2, fr.FokkerPlanck]
+PROBES = 7
+# rad/ms. Even steps resolve delays of 10 ms; the rest is geometric.
+OMEGA = np.unique(np.concatenate([[0], np.geomspace(1e-5, 300, 400), np.linspace(0, 4, 400)]))
+
+
+def direct_count(model, x):
+    """Unstable eigenvalues: of the Jacobian, or else by the plain winding of the feedback loop's determinant.
+
+    None where the count is too close to call.
+    """
+    if model.name != "FP" and not any(connection.d for connection in model.network.connections):
+        system = model.system()
+        real = np.linalg.eigvals(model.jacobian(0, system.from_moments(x, system.parameter_values))).real
+        return None if np.abs(real).min() < 1e-9 else int((real > 0).sum())
+    loop, omega = model.loop(model.balance, x), OMEGA
+    bound = loop.gain_bound(omega)
+    if bound[-1] >= 1:
+        return None
+    omega = omega[: np.flatnonzero(bound > 0.9).max(initial=0) + 2]
+    if loop.longest_delay:
+        omega = np.union1d(omega, np.arange(0, omega[-1], 0.5 / loop.longest_delay))
+    values = np.linalg.det(loop.matrix(1j * omega))
+    for _ in range(25):
+        turns = np.angle(values[1:] / values[:-1])
+        wide = np.flatnonzero(np.abs(turns) > 0.5)
+        if not len(wide):
+            rest = np.angle(np.linalg.eigvals(loop.matrix(1j * omega[-1:])[0])).sum()
+            return round((rest - turns.sum()) / np.pi)
+        middle = (omega[wide] + omega[wide + 1]) / 2
+        values = np.insert(values, wide + 1, np.linalg.det(loop.matrix(1j * middle)))
+        omega = np.insert(omega, wide + 1, middle)
+    return None
+
+
+def counted_equilibria(model, param, value):
+    """(rates in Hz, direct count) of each equilibrium at one value."""
+    model = model.on(model.network.varied({param: float(value)}))
+    try:
+        found = model.balanced_inputs()
+    except fr.ComputationError:
+        return []
+    return [(1000 * np.exp(model.balance.at(x).log_rate), direct_count(model, x)) for x in found]
+
+
+def nearest(equilibria, rates):
+    return min(equilibria, key=lambda one: np.abs(one[0] - rates).sum())
+
+
+def faults(model, diagram):
+    """Every way in which the diagram disagrees with a direct look at the network."""
+    param, (low, high) = diagram.param, sorted(diagram.bounds)
+    special = np.array([point.value for point in diagram.points])
+    for value in low + (high - low) * (np.arange(PROBES) + 0.37) / PROBES:
+        drawn = 0
+        for branch in diagram.branches:
+            crossings = np.flatnonzero((branch.value[:-1] < value) != (branch.value[1:] < value))
+            drawn += np.sum(branch.rate_hz[crossings].max(axis=1) < 990)
+        there = sum(rates.max() < 990 for rates, _ in counted_equilibria(model, param, value))
+        if drawn != there:
+            yield f"{drawn} branches but {there} equilibria at {value}"
+
+    for branch in diagram.branches:
+        counts, on_point = branch.unstable_counts, np.isin(branch.value, special)
+        yield from (
+            f"a branch ends with {end}" for end in branch.ends if end.startswith(("no_conv", "step_"))
+        )
+        changes = np.flatnonzero(np.diff(counts))
+        if not branch.notes and not (on_point[changes] | on_point[changes + 1]).all():
+            yield f"stability changes without a point or a note, among {branch.value[changes]}"
+        # Evenly spread steps, and the middle of each stretch between two changes.
+        edges = np.concatenate([[0], changes, [len(counts) - 1]])
+        for step in np.union1d(
+            np.linspace(0, len(counts) - 1, PROBES).astype(int), (edges[1:] + edges[:-1] + 1) // 2
+        ):
+            # The search stops at 1 kHz, and a negative count says that the roots cannot be counted.
+            if on_point[step] or branch.rate_hz[step].max() > 990 or counts[step] < 0:
+                continue
+            found = counted_equilibria(model, param, branch.value[step])
+            rates, count = nearest(found, branch.rate_hz[step]) if found else (np.inf, None)
+            if not np.allclose(rates, branch.rate_hz[step], rtol=1e-2, atol=1e-3):
+                yield f"no equilibrium at {branch.value[step]}, {branch.rate_hz[step]} Hz"
+            elif count is not None and count != counts[step]:
+                yield f"{counts[step]} unstable at {branch.value[step]}, but a direct count gives {count}"
+
+    for point in diagram.points:
+        sides = [counted_equilibria(model, param, point.value + e * (high - low)) for e in (-1e-7, 1e-7)]
+        if point.kind == "fold" and abs(len(sides[0]) - len(sides[1])) != 2 and point.rate_hz.max() < 990:
+            yield f"no pair of equilibria is born at the fold at {point.value}"
+        if point.kind == "hopf" and all(sides) and point.rate_hz.max() < 990:
+            before, after = (nearest(side, point.rate_hz)[1] for side in sides)
+            if None not in (before, after) and abs(before - after) != 2:
+                yield f"the counts are {before} and {after} around the Hopf point at {point.value}"
+
+
+def audit(kind, seed):
+    case = random_case(seed, refractory=kind is not fr.Spec2)
+    model = kind(case.network)
+    try:
+        diagram = model.diagram(case.param, case.bounds, exact=False)
+    except fr.ComputationError as error:
+        values = np.linspace(*case.bounds, PROBES)
+        assert not any(counted_equilibria(model, case.param, value) for value in values), error
+    else:
+        assert list(faults(model, diagram)) == []
+
+
+@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("seed", range(2))
+def test_a_few_random_networks(kind, seed):
+    audit(kind, seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("seed", range(200))
+def test_200_random_networks(kind, seed):
+    audit(kind, seed)
+
+
+def test_the_audit_notices_a_wrong_diagram():
+    network = fr.load("fig5a-top")
+    wrong = fr.LNexp(network, tau_mu="asymptotic").diagram("mu_ext", (0, 4), engine="native", exact=False)
+    assert any("around the Hopf point" in fault for fault in faults(fr.LNexp(network), wrong))
