@@ -101,7 +101,7 @@ def _between(problem: Problem, near: Cycle, far: Cycle, fraction: float) -> Solu
 
 
 def _features(loop: Loop) -> Floats:
-    return np.r_[loop.scalars, loop.mean, loop.amplitude]
+    return np.r_[loop.weighted, loop.mean, loop.amplitude]
 
 
 def bounded_problem(

@@ -1,7 +1,7 @@
 """The collocation equations u'(t) = T field(history of u, p) on [0, 1], and their derivatives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,12 +36,15 @@ class Problem:
         self._parameters = np.array(parameters, float)
         self._low, self._high = np.reshape(bounds, (-1, 2)).astype(float).T
         self.spans = self._high - self._low
+        # In a very narrow range the error of a parameter must not pass for a long step.
+        sizes = np.maximum(self.spans, np.maximum(0.05 * np.maximum(self._high, -self._low), 1e-3))
+        self._weights = np.r_[1, self.spans / sizes]
         self.limits = np.reshape([system.parameter_limits(index) for index in free], (-1, 2)).T
 
     def loop(self, mesh: Mesh, states: Floats, period: float, parameters: Floats) -> Loop:
         """The bounds of each free parameter become 0 and 1."""
         scalars = np.r_[np.log(period), (parameters[self.free] - self._low) / self.spans]
-        return Loop(mesh, states / self.scale, scalars)
+        return Loop(mesh, states / self.scale, scalars, self._weights)
 
     def parameters(self, loop: Loop) -> Floats:
         fractions = loop.scalars[1:]
@@ -54,7 +57,7 @@ class Problem:
         fractions = np.clip(loop.scalars[1:], *((self.limits - self._low) / self.spans))
         for bound in (0, 1):
             fractions[np.abs(fractions - bound) < 1e-12] = bound
-        return Loop(loop.mesh, loop.values, np.concatenate([loop.scalars[:1], fractions]))
+        return replace(loop, scalars=np.concatenate([loop.scalars[:1], fractions]))
 
     def describe(self, loop: Loop) -> str:
         values = self.parameters(loop)
@@ -164,7 +167,7 @@ class Collocation:
         problem = self.problem
         for index, span, (low, high) in zip(problem.free, problem.spans, problem.limits.T, strict=True):
             value = self.parameters[index]
-            step = min(1e-7 * max(abs(value), 1e-2 * span), (high - low) / 2)
+            step = min(1e-7 * max(abs(value), 1e-2 * span, 1e-4), (high - low) / 2)
             moved = self.parameters.copy()
             moved[index] += step if value + step <= high else -step
             change = self._field_at(moved) - self._field

@@ -113,7 +113,7 @@ def _newton(problem: Problem, guess: Loop, normals: Sequence[Loop], reach: float
         except np.linalg.LinAlgError:
             break
         change = factors.solve(-equations.residual, np.array([offset.dot(z) for z in conditions]))
-        size = max(np.abs(change.values).max(), np.abs(change.scalars).max())
+        size = max(np.abs(change.values).max(), np.abs(change.weighted).max())
         if not np.isfinite(size):
             break
         # At a kink of the field the iterates may hop to and fro, by about the error of the mesh.

@@ -18,7 +18,7 @@ def period_diverges(heading: Heading, precision: float = 1e-6) -> bool:
     A canard explosion meets the first two conditions, but its orbit keeps moving.
     """
     loop, tangent = heading.loop, heading.change
-    if tangent.scalars[0] <= 0 or np.abs(tangent.scalars[1:]).max() > precision * tangent.scalars[0]:
+    if tangent.scalars[0] <= 0 or np.abs(tangent.weighted[1:]).max() > precision * tangent.scalars[0]:
         return False
     return bool(np.linalg.norm(loop.velocity, axis=1).min() < 0.02 * np.ptp(loop.values, axis=0).max())
 
@@ -40,7 +40,7 @@ def hopf_ahead(problem: Problem, heading: Heading) -> SpecialPoint | None:
     if not point.omega:
         return None
     found = problem.loop(loop.mesh, point.state, 2 * np.pi / point.omega, point.parameters)
-    distance = np.linalg.norm(np.r_[found.values - guess.mean, found.scalars - guess.scalars])
+    distance = np.linalg.norm(np.r_[found.values - guess.mean, found.weighted - guess.weighted])
     return point if distance < loop.amplitude and 0 <= found.scalars[1] <= 1 else None
 
 

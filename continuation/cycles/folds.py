@@ -41,7 +41,7 @@ _LAST_STRETCH = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class _Fold:
-    """`slope` is that of ln |multiplier number `rank`| along `across`, which is at right angles to the curve."""
+    """`slope` is that of ln |multiplier number `rank`| along `across`, at right angles to the curve."""
 
     cycle: Cycle
     heading: Heading
@@ -128,7 +128,7 @@ def _first_folds(problem: Problem, rest: Loop, mode: Loop) -> Iterator[_Fold]:
                 near = converge(
                     problem, rest + mode * amplitude, [mode, rest.axis(index)], reach=amplitude + 0.1
                 )
-                moves = np.abs(near.factors.tangent().scalars)
+                moves = np.abs(near.factors.tangent().weighted)
                 if moves[index] > moves[3 - index] / 2:
                     if fold := _slide(problem, near, mode):
                         yield fold

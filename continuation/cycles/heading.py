@@ -49,7 +49,7 @@ class Heading:
         return (1 - self.predict(1e-3 * distance).odd_part.norm / distance) / (1e-3 * distance)
 
     def longest_step(self) -> float:
-        """A step that passes neither an equilibrium nor a cycle of half the period, nor leaves a gap in a plot."""
+        """A step that passes no equilibrium or cycle of half the period, and leaves no gap in a plot."""
         amplitude, scalars = self.loop.amplitude, np.abs(self.change.scalars)
         growth = self.loop.growth(self.change)
         return 1 / max(
@@ -57,6 +57,7 @@ class Heading:
             scalars[1:].max() / _PARAMETER_STEP,
             np.abs(self.stretch).max() / _STRETCH_STEP,
             max(-growth / 0.6, self.change.swing.norm) / amplitude,
+            abs(growth) / (0.03 + 0.2 * amplitude),
             self.merging / 0.6,
             4 / max(1.0, amplitude),
         )

@@ -1,6 +1,7 @@
 """Solve the linearised collocation equations, bordered by one condition for each scalar of the loop."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ class Factorisation:
         count, extra = len(mesh), len(normals)
         columns = equations.scalar_columns().reshape(-1, extra)
         self._rows = np.array([(mesh.weights[:, None] * z.on(mesh).values).ravel() for z in normals])
-        corner = np.array([z.scalars for z in normals])
+        corner = np.array([z.weighted * z.weights for z in normals])
         self._condensed = not len(equations.delays)
         if not self._condensed:
             values, i, j = equations.entries
@@ -50,12 +51,12 @@ class Factorisation:
         equations, n, extra = self._equations, self._n, len(targets)
         if not self._condensed:
             solution = self._lu.solve(np.concatenate([right.ravel(), targets]))
-            return Loop(equations.mesh, solution[:-extra].reshape(-1, n), solution[-extra:])
+            return replace(equations.loop, values=solution[:-extra].reshape(-1, n), scalars=solution[-extra:])
         free = (equations.local_inverse @ right.reshape(len(equations.mesh), -1, 1))[:, :, 0]
         solution = self._lu.solve(np.concatenate([free[:, -n:].ravel(), targets - self._rows @ free.ravel()]))
         ends, scalars = solution[:-extra].reshape(-1, n, 1), solution[-extra:]
         values = free + (equations.transfer @ np.roll(ends, 1, axis=0))[:, :, 0] + self._by_scalars @ scalars
-        return Loop(equations.mesh, values.reshape(-1, n), scalars)
+        return replace(equations.loop, values=values.reshape(-1, n), scalars=scalars)
 
     def tangent(self, index: int = -1) -> Loop:
         """The unit direction that keeps the equations and all conditions but one, whose normal it follows."""

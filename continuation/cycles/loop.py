@@ -1,6 +1,6 @@
 """The unknowns of a periodic orbit as one vector, in scaled units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,34 +13,41 @@ from continuation.system import Floats
 class Loop:
     """A closed curve with its `scalars` (ln period, then the free parameters), or a change of one.
 
+    In a length or product each scalar counts times its weight in `weights`.
     A sum or product of loops on different meshes is taken on the mesh of the left one.
     """
 
     mesh: Mesh
     values: Floats
     scalars: Floats
+    weights: Floats
 
     def on(self, mesh: Mesh) -> "Loop":
         if mesh is self.mesh:
             return self
-        return Loop(mesh, self.mesh.evaluate(self.values, mesh.times), self.scalars)
+        return Loop(mesh, self.mesh.evaluate(self.values, mesh.times), self.scalars, self.weights)
 
     def moved(self, mesh: Mesh) -> "Loop":
         """The same values at the times of another mesh with as many intervals."""
-        return Loop(mesh, self.values, self.scalars)
+        return replace(self, mesh=mesh)
 
     def __add__(self, other: "Loop") -> "Loop":
-        return Loop(self.mesh, self.values + other.on(self.mesh).values, self.scalars + other.scalars)
+        values = self.values + other.on(self.mesh).values
+        return Loop(self.mesh, values, self.scalars + other.scalars, self.weights)
 
     def __sub__(self, other: "Loop") -> "Loop":
         return self + other * -1.0
 
     def __mul__(self, factor: float) -> "Loop":
-        return Loop(self.mesh, self.values * factor, self.scalars * factor)
+        return Loop(self.mesh, self.values * factor, self.scalars * factor, self.weights)
 
     def dot(self, other: "Loop") -> float:
         products = (self.values * other.on(self.mesh).values).sum(axis=1)
-        return float(self.mesh.weights @ products + self.scalars @ other.scalars)
+        return float(self.mesh.weights @ products + self.weighted @ other.weighted)
+
+    @property
+    def weighted(self) -> Floats:
+        return self.weights * self.scalars
 
     @property
     def norm(self) -> float:
@@ -51,11 +58,11 @@ class Loop:
 
     def shape(self, values: Floats) -> "Loop":
         """A change of the curve alone."""
-        return Loop(self.mesh, values, np.zeros_like(self.scalars))
+        return Loop(self.mesh, values, np.zeros_like(self.scalars), self.weights)
 
     def axis(self, index: int) -> "Loop":
         """A unit change of one scalar alone."""
-        return Loop(self.mesh, np.zeros_like(self.values), np.eye(len(self.scalars))[index])
+        return Loop(self.mesh, np.zeros_like(self.values), np.diag(1 / self.weights)[index], self.weights)
 
     @cached_property
     def mean(self) -> Floats:

@@ -51,9 +51,11 @@ def find_cycles(system: DynamicalSystem, diagram: Diagram, *, simulate: Simulato
                 if cycle and not any(_holds(system, branch, cycle) for branch in branches):
                     branches.append(continue_cycles(system, cycle, name, bounds))
             except ComputationError as error:
+                escapes = isinstance(error, OutsideDomain)
                 # A start far from any equilibrium may well run away, which says nothing about cycles.
-                if state is not None or not isinstance(error, OutsideDomain):
-                    failures.setdefault(str(error), []).append(parameters[free])
+                if state is not None or not escapes:
+                    cause = "It leaves the domain of the equations." if escapes else str(error)
+                    failures.setdefault(cause, []).append(parameters[free])
         for cause, values in failures.items():
             places = ", ".join(f"{value:.4g}" for value in sorted(values))
             notes.append(f"Simulating at {name} = {places} gave no cycle to continue. {cause}")

@@ -15,7 +15,7 @@ from continuation.errors import ComputationError
 
 #: A multiplier found this far (in its logarithm) from the unit circle has jumped over it, not crossed it.
 _JUMP = 0.05
-#: On a canard a multiplier may fall too steeply to catch, in a step that moves the parameter by less than this.
+#: On a canard a multiplier may fall too steeply to catch, while the parameter moves by less than this.
 _PINNED = 1e-5
 
 
@@ -91,7 +91,7 @@ class Segment:
                 break
             if abs(_exponent(rank, solution)) <= _JUMP:
                 kind = _kind(solution, rank, turns)
-            elif abs(last.loop.scalars[1] - first.loop.scalars[1]) < _PINNED:
+            elif abs(last.loop.weighted[1] - first.loop.weighted[1]) < _PINNED:
                 kind = _kind(first if ends[0] > 0 else last, rank, turns=True)
             else:
                 notes.append(f"The stability changes {where} by a jump, where the equations are not smooth.")
@@ -111,4 +111,4 @@ def _kind(solution: Solution, rank: int, turns: bool) -> str:
         return "torus"
     if multiplier.real < 0:
         return "period_doubling"
-    return "cycle_fold" if turns or abs(solution.factors.tangent().scalars[1]) < 1e-3 else "branch_point"
+    return "cycle_fold" if turns or abs(solution.factors.tangent().weighted[1]) < 1e-3 else "branch_point"

@@ -71,6 +71,7 @@ def cycle_from_trace(
     for _, period in zip(range(_MOST_TRIALS), _periods(t, states / problem.scale), strict=False):
         try:
             solution = converge(problem, _last_period(problem, t, states, period, values), [])
+            solution = _traversed_once(problem, solution)
         except ComputationError:
             continue
         # Just past a period doubling, the unstable cycle of half the period fits the trace nearly as well.
@@ -80,6 +81,18 @@ def cycle_from_trace(
     if best is None:
         raise ComputationError("The trace does not end on a periodic orbit: it is irregular, or too short.")
     return cycle_of(best)
+
+
+def _traversed_once(problem: Problem, solution: Solution) -> Solution:
+    loop = solution.loop
+    for turns in range(_MOST_RETURNS, 1, -1):
+        later = loop.mesh.evaluate(loop.values, loop.mesh.times + 1 / turns)
+        if loop.shape(later - loop.values).norm < 3e-3 * loop.amplitude:
+            mesh = Mesh(np.r_[turns * loop.mesh.edges[loop.mesh.edges < 0.999 / turns], 1])
+            values = loop.mesh.evaluate(loop.values, mesh.times / turns)
+            once = Loop(mesh, values, loop.scalars - np.log(turns), loop.weights)
+            return converge(problem, once, [])
+    return solution
 
 
 def at_rest(t: Floats, scaled_states: Floats) -> bool:

@@ -17,6 +17,8 @@ _MOST_STEPS = 1000
 _SHORTEST_STEP = 1e-6
 #: The aim for the corrector's distance from the prediction, as a share of the step.
 _BEND = 0.12
+#: The aim for that distance in the parameter, as a share of its range, which keeps a fold round in a plot.
+_SWERVE = 0.002
 
 
 class Walk:
@@ -42,7 +44,7 @@ class Walk:
                 if heading.loop.scalars[1] == float(heading.change.scalars[1] > 0):
                     return "bound"
                 self._step = min(self._step, heading.longest_step())
-            if self._step < _SHORTEST_STEP or at_edge(heading, self._step, obstacle):
+            if obstacle and (self._step < _SHORTEST_STEP or at_edge(heading, self._step, obstacle)):
                 return "period_diverges" if period_diverges(heading, 1e-3) else failure(obstacle)
             try:
                 if reached := self._advance():
@@ -59,8 +61,11 @@ class Walk:
         guess, solution = self._correct(segment)
         step, noise = self._step, segment.noise(self._step)
         bend = (solution.loop - guess).norm / (step + noise / _BEND)
+        if step > 10 * noise and step > 1e-4:
+            swerve = abs(solution.loop.scalars[1] - guess.scalars[1]) / _SWERVE
+            bend = max(bend, _BEND * np.sqrt(swerve))
         tangent = solution.factors.tangent()
-        if bend > 3.5 * _BEND or (
+        if bend > 2.5 * _BEND or (
             tangent.dot(heading.tangent.moved(guess.mesh).unit()) < 0.6 and step > noise
         ):
             raise NoConvergence

@@ -141,8 +141,8 @@ def cycle_branches(
     branches = list(found.branches)
     if branches:
         branches[0] = replace(branches[0], notes=branches[0].notes + found.notes)
-    for note in found.notes:
-        warnings.warn(f"The diagram may lack cycles. {note}", ValidityWarning, stacklevel=4)
+    elif found.notes:
+        warnings.warn(" ".join(["No cycle was found.", *found.notes]), ValidityWarning, stacklevel=4)
     points = (
         CyclePoint(
             kind=str(cycle.kind),
@@ -182,7 +182,7 @@ def _simulations(
         yield trace.t, trace.states.T
         if trace.notes and trace.rate_hz[:, len(trace.t) // 2 :].min() <= 0:
             raise ComputationError(
-                f"There {model.name} oscillates only with its rate rectified at zero, which cannot be continued."
+                f"There {model.name} oscillates with its rate rectified at zero, which is not smooth."
             )
 
 

@@ -1,0 +1,52 @@
+"""Folds of cycles in two parameters."""
+
+import numpy as np
+import problems
+import pytest
+import sympy as sp
+
+from continuation import InputError, SymbolicSystem, continue_cycle_folds, find_branches, find_curves
+from continuation.cycles.search import find_cycle_folds, find_cycles
+
+x, y, a, b = sp.symbols("x y a b")
+RANGES = {"a": (-1, 1), "b": (-1.5, 1.5)}
+
+
+def bautin(cubic):
+    """r' = r (a + cubic r^2 - r^4), whose cycles fold where a = -cubic^2 / 4."""
+    R = x**2 + y**2
+    growth, speed = a + cubic * R - R**2, 1 + R / 3
+    system = SymbolicSystem(
+        {x: growth * x - speed * y, y: growth * y + speed * x}, {a: 0, b: 0}, guesses=[[0, 0]]
+    )
+    return system, find_curves(system, RANGES, engine="native")
+
+
+def test_the_curve_follows_the_parabola_to_the_bound():
+    system, found = bautin(b)
+    curve = continue_cycle_folds(system, found.points[0], RANGES)
+    first, second = curve.parameters.T
+    assert curve.ends == ("generalized_hopf", "bound") and second[-1] == 1.5
+    assert first == pytest.approx(-(second**2) / 4, abs=2e-5)
+    assert curve.omega == pytest.approx(1 + second / 6, abs=2e-3)
+    with pytest.raises(InputError, match="two parameters"):
+        continue_cycle_folds(system, found.points[0], {"a": (-1, 1)})
+
+
+def test_one_curve_joins_two_generalized_hopf_points():
+    (curve,) = find_cycle_folds(*bautin(1 - b**2))
+    first, second = curve.parameters.T
+    assert curve.ends == ("generalized_hopf", "generalized_hopf")
+    assert sorted(second[[0, -1]]) == pytest.approx([-1, 1], abs=1e-6)
+    assert first == pytest.approx(-((1 - second**2) ** 2) / 4, abs=2e-5)
+
+
+def test_the_catalytic_oscillators_curve_holds_the_folds_of_its_branches():
+    system = problems.catalytic_oscillator()
+    found = find_curves(system, {"q2": (0.5, 1.6), "k": (0.1, 1.1)}, engine="native")
+    (curve,) = find_cycle_folds(system, found)
+    assert curve.ends == ("generalized_hopf", "generalized_hopf")
+    q2, k = curve.parameters[len(curve.parameters) // 4]
+    diagram = find_branches(system, "q2", (0.5, 1.6), engine="native", parameters={"k": k})
+    folds = [p.parameters[0] for branch in find_cycles(system, diagram).branches for p in branch.points]
+    assert np.abs(np.array(folds) - q2).min() < 1e-5
