@@ -61,7 +61,7 @@ def modes(operator: Operator, t: float = 0.05) -> Iterator[Mode]:
 
 def polish(operator: Operator, guesses: Sequence[Mode]) -> list[Mode] | None:
     """The modes next to the guesses, rightmost first; None if one is lost or two coincide. Not counted."""
-    found = []
+    found: list[Mode] = []
     for value, harmonic in guesses:
         if harmonic:
             value = _complex_root(operator, value, harmonic)

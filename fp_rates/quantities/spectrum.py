@@ -97,8 +97,11 @@ def spectrum(neuron: Neuron, mu: float, sigma: float, n: int = 10) -> Spectrum:
     operator = discretise(neuron, mu, sigma, refinement)
     p, rate = stationary(operator)
     landed = landings(neuron, mu, sigma, len(found) + 1) if not all(mode.harmonic for mode in found) else []
-    missing = Eigenfunctions(*np.full((2, len(p)), np.nan + 0j), np.nan, np.nan, np.nan)
-    labels, functions, notes = [], [], []
+    unknown = np.full(len(p), np.nan + 0j)
+    missing = Eigenfunctions(unknown, unknown, np.nan, np.nan, np.nan)
+    labels: list[str] = []
+    functions: list[Sequence[Any]] = []
+    notes = []
     for (value, harmonic), kind in zip(found, kinds(found, mu, landed), strict=True):
         cause = None
         if value == -SLOWEST:

@@ -48,7 +48,7 @@ def plot_spectrum(
     depth = min(eigenvalues(neuron, mu[0], noise, n)[-1].real for noise in sigma)
     means = np.linspace(mu[0], mu[1], 261)
     figure = plt.figure(figsize=(11, 12), layout="constrained")
-    panels = figure.subfigures(3, 1, height_ratios=(2.2, 1, 2))
+    panels: Any = figure.subfigures(3, 1, height_ratios=(2.2, 1, 2))
     for panel, letter in zip(panels, "ABC", strict=True):
         panel.suptitle(letter, x=0.01, ha="left", fontweight="bold")
 
