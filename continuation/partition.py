@@ -172,9 +172,8 @@ def _regions(name: str, mask: Any, on_borders: Floats) -> list[Region]:
         if depth[own].max() < _CLEARANCE:
             continue
         height = np.pad(own, 1, mode="edge").T.astype(float)
-        polygons, offsets = contour_generator(centres, centres, height, fill_type="OuterOffset").filled(
-            0.49, 2
-        )
+        contours: Any = contour_generator(centres, centres, height, fill_type="OuterOffset")
+        polygons, offsets = contours.filled(0.49, 2)
         rings = [
             ring
             for points, cuts in zip(polygons, offsets, strict=True)

@@ -10,7 +10,7 @@ from continuation.partition import sample_polyline
 from continuation.system import Floats
 
 _RADII = (5, 12, 22, 34, 50, 70, 95)  # In points.
-_LEADER_FROM = 20
+_LEADER_FROM = 10
 _ANGLES = np.radians([135, 315, 45, 225, 90, 270, 180, 0, 112, 292, 68, 248, 158, 338, 22, 202])
 _MARGIN = 2.0
 
@@ -106,7 +106,7 @@ def _cost(
     low, high = centre - half, centre + half
     cost = gap / 10 + 3.0 * np.count_nonzero((np.abs(ink - centre) < half).all(axis=1))
     cost += 300.0 * bool(np.any(low < frame[:2]) or np.any(high > frame[2:]))
-    leader = np.linspace(anchor, np.clip(anchor, low, high), 12)
+    leader = np.linspace(anchor, np.clip(anchor, low, high), 30)
     for box in boxes:
         cost += 500.0 * bool(np.all(low < box[2:]) and np.all(high > box[:2]))
         cost += 90.0 * bool(((leader > box[:2]) & (leader < box[2:])).all(axis=1).any())

@@ -150,6 +150,15 @@ def draw_branch(
         )
 
 
+def draw_ends(ax: Any, x: Floats, y: Floats, ends: Sequence[str]) -> None:
+    """Mark each end that is neither on a bound nor at a special point, and give its reason in the legend."""
+    for step, end in zip((0, -1), ends, strict=True):
+        reason = end.partition(":")[0]
+        if reason not in ("bound", "closed", *POINTS):
+            name = f"end: {reason.replace('_', ' ')}"
+            ax.plot(x[step], y[step], "x", color="0.3", markersize=5, label=name, zorder=4)
+
+
 def draw_points(ax: Any, kind: str, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
     name, _, marker = POINTS[kind]
     style = {
@@ -187,7 +196,7 @@ def draw_regions(
             PathPatch(path, fc=color, ec="#00000030", lw=0, hatch=hatch, label=region.name, zorder=0)
         )
         text = region.name.replace(" or ", "\nor ").replace(" the ", "\nthe ")
-        labels.append(Label(*region.centre, text, "0.2", background=color))
+        labels.append(Label(region.centre[0], region.centre[1], text, "0.2", background=color))
     return labels
 
 
@@ -196,7 +205,8 @@ def draw_map_points(ax: Any, points: Sequence[tuple[str, Floats]], **style: Any)
     for kind, values in points:
         name, short, _ = POINTS[kind]
         draw_points(ax, kind, *values, **{"label": f"{short}: {name}", **style})
-    return [Label(*values, POINTS[kind][1]) for kind, values in points] if len(points) <= MOST_LABELS else []
+    labels = [Label(values[0], values[1], POINTS[kind][1]) for kind, values in points]
+    return labels if len(labels) <= MOST_LABELS else []
 
 
 def _plain(text: str) -> str:
@@ -214,6 +224,7 @@ def plot_diagram(system: System, diagram: Diagram, ax: Any = None, *, state: str
         draw_branch(
             ax, branch.parameters[:, diagram.free], branch.states[:, index], branch.stable, special=values
         )
+        draw_ends(ax, branch.parameters[:, diagram.free], branch.states[:, index], branch.ends)
     labels = []
     for point, value in zip(diagram.points, values, strict=True):
         draw_points(ax, point.kind, value, point.state[index])
@@ -232,6 +243,7 @@ def plot_map(system: System, found: Map, ax: Any = None, *, shade: bool = True) 
     names = draw_regions(ax, regimes.find_regimes(system, found)[0]) if shade else []
     for curve in found.curves:
         draw_curve(ax, curve.kind, curve.parameters[:, free], curve.lyapunov)
+        draw_ends(ax, curve.parameters[:, free[0]], curve.parameters[:, free[1]], curve.ends)
     labels = draw_map_points(ax, [(point.kind, point.parameters[free]) for point in found.points])
     xlabel, ylabel = (_plain(system.parameter_names[index]) for index in free)
     ax.set(xlim=found.bounds[0], ylim=found.bounds[1], xlabel=xlabel, ylabel=ylabel)

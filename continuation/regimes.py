@@ -132,7 +132,8 @@ def _subcritical_runs(curve: Curve, line: Floats) -> list[Floats]:
         return []
     subcritical = curve.lyapunov > 0
     if np.allclose(line[0], line[-1]):  # Start a closed curve outside any run, so that none is cut in two.
-        line, subcritical = (np.roll(a, -int(np.argmin(subcritical)), axis=0) for a in (line, subcritical))
+        shift = -int(np.argmin(subcritical))
+        line, subcritical = np.roll(line, shift, axis=0), np.roll(subcritical, shift)
     edges = np.flatnonzero(np.diff(subcritical, prepend=False, append=False))
     return [line[max(start - 1, 0) : stop + 1] for start, stop in edges.reshape(-1, 2)]
 

@@ -13,7 +13,9 @@ from continuation.pydstool.loader import import_pydstool
 from continuation.system import Floats
 
 _dst = import_pydstool()
-_stock = _dst.ContClass.curve_list
+_EP_C: Any = _dst.ContClass.curve_list["EP-C"]
+_LP_C: Any = _dst.ContClass.curve_list["LP-C"]
+_H_C2: Any = _dst.ContClass.curve_list["H-C2"]
 _DIFFERENCE = 1e-6
 
 
@@ -79,15 +81,15 @@ class _BorderedCurve(_Curve):
         return -np.einsum("ik,zij,jk->kz", left, changes, right) / (2 * _DIFFERENCE)
 
 
-class _EquilibriumCurve(_Curve, _stock["EP-C"]):  # type: ignore[misc]
+class _EquilibriumCurve(_Curve, _EP_C):
     pass
 
 
-class _FoldCurve(_BorderedCurve, _stock["LP-C"]):  # type: ignore[misc]
+class _FoldCurve(_BorderedCurve, _LP_C):
     pass
 
 
-class _HopfCurve(_BorderedCurve, _stock["H-C2"]):  # type: ignore[misc]
+class _HopfCurve(_BorderedCurve, _H_C2):
     def singular_matrix(self, X: Floats) -> Floats:
         return hopf_matrix(self.state_jacobian(X), X[-1])
 

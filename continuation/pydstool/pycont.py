@@ -175,7 +175,7 @@ class _Supervisor:
         return None
 
     def _round_corner(self, X: Floats, V: Floats) -> bool:
-        """At a kink of more than a right angle, no step along the old tangent meets the curve. Try the new."""
+        """Past a sharp kink, no step along the old tangent meets the curve. Try the tangent beyond."""
         beyond = self.X + _CORNER_STEP / 4 * self.heading
         for sign in (1, -1):
             with suppress(OutsideDomain, ValueError):

@@ -1,6 +1,5 @@
 """The bifurcation diagram of a model in one parameter."""
 
-from types import MappingProxyType
 from typing import Any
 
 from continuation.branches import find_branches
@@ -36,24 +35,20 @@ def diagram(
     system = model.system(param, bounds=[bounds])
     with explaining_runaway(system, {param: bounds}):
         found = find_branches(system, param, bounds, engine=engine)
-    branches: list[Any]
-    points: list[Any]
     branches, points = to_branches(system, found)
     if exact and model.name != "FP":
         points = add_exact(system, found, points, branches)
-    if cycles:
-        of_cycles, cycle_points = cycle_branches(model, system, found)
-        branches += of_cycles
-        points += cycle_points
+    of_cycles, cycle_points = cycle_branches(model, system, found) if cycles else ((), ())
+    all_points: list[Any] = [*points, *cycle_points]
     return Diagram(
         model=model.name,
-        model_options=MappingProxyType(dict(model.options)),
+        model_options=model.options,
         network=model.network,
         param=param,
         bounds=bounds,
         engine=found.engine,
-        points=tuple(sorted(points, key=lambda point: point.value)),
-        branches=tuple(branches),
+        points=tuple(sorted(all_points, key=lambda point: point.value)),
+        branches=(*branches, *of_cycles),
         with_cycles=bool(cycles),
         notes=found.notes,
     )

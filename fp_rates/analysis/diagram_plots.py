@@ -23,12 +23,14 @@ MODEL_STYLES = {
 _POPULATION_COLORS = ("#8f2d10", "#5aa5e0", "black", "#a3cf7f")
 # A branch that runs away would press all the rest into the bottom of a linear axis.
 _RUNAWAY_HZ, _LINEAR_UP_TO_HZ = 500.0, 10.0
+_FLAT = 1e-3
+_FEW_POINTS = 6  # With more, the exact ones keep their markers and lose their labels.
 
 
 def plot_diagrams(
     diagrams: Sequence[Diagram], ax: Any, draw_over: Callable[[Any, Any], None] | None = None
 ) -> Any:
-    """`draw_over` gets the axes of the rate and of the frequency, if any, before legend and labels are placed."""
+    """`draw_over` gets the rate's and any frequency's axes, before legend and labels are placed."""
     main = next((diagram for diagram in diagrams if diagram.model == "FP"), diagrams[0])
     several = len(diagrams) > 1
     with_cycles = any(diagram.branches_of("cycle") for diagram in diagrams)
@@ -42,6 +44,10 @@ def plot_diagrams(
     labels = _model_points(ax, diagrams, main) if several else _points(ax, main)
     if with_cycles:
         panels[0].set_ylabel("frequency (Hz)")
+        slowest, fastest = panels[0].dataLim.intervaly
+        if 0 < 20 * slowest < fastest:
+            panels[0].set_yscale("log")
+            panels[0].yaxis.set_major_formatter("{x:g}")
         panels[0].margins(y=0.15)
     if several:
         _stability_rows(panels[-1], diagrams)
@@ -76,6 +82,7 @@ def _equilibria(ax: Any, diagram: Diagram, several: bool) -> None:
         for index, rate in enumerate(shown_rates(branch.rate_hz).T):
             style: dict[str, Any] = {"name": name, "legend": index == 0, "color": colors[index]}
             plots.draw_branch(ax, branch.value, rate, branch.stable, special=special, **style)
+            plots.draw_ends(ax, branch.value, rate, branch.ends)
     if len(colors) > 1:
         for population, color in zip(diagram.network.population_names, colors, strict=True):
             ax.plot([], [], color=color, linewidth=4, label=f"population {population}")
@@ -86,6 +93,8 @@ def _cycles(ax: Any, below: Any, diagram: Diagram, several: bool) -> None:
     special = [point.value for point in diagram.points]
     for branch in diagram.branches_of("cycle"):
         style: dict[str, Any] = {"special": special, "trusted": branch.trusted, "linewidth": 1.0}
+        if several:  # Markers tell the models apart in grey.
+            style |= {"marker": MODEL_STYLES[diagram.model][1], "markersize": 3, "markevery": (0.1, 0.2)}
         lows, highs = shown_rates(branch.min_rate_hz).T, shown_rates(branch.max_rate_hz).T
         name = f"cycle, {diagram.model if several else 'min and max'}"
         for index, own_color in enumerate(_colors(diagram, plots.CYCLE_COLOR)):
@@ -94,6 +103,7 @@ def _cycles(ax: Any, below: Any, diagram: Diagram, several: bool) -> None:
                 plots.draw_branch(
                     ax, branch.value, rate, branch.stable, name=name, legend=not index, color=color, **style
                 )
+            plots.draw_ends(ax, branch.value, highs[index], branch.ends)
             if not several:
                 both = branch.stable | np.isin(branch.value, special)
                 ax.fill_between(branch.value, lows[index], highs[index], both, color=color, alpha=0.1, lw=0)
@@ -129,7 +139,8 @@ def _points(ax: Any, diagram: Diagram) -> list[Label]:
             style = {"color": "white", "markeredgecolor": "0.3", "zorder": 4, "label": "exact Hopf (FP)"}
             where = _mark(ax, exact, **style)
             exact_text = f"FP {diagram.text(exact.value)}\n{frequency_text(exact.frequency_hz)}"
-            labels.append(Label(*where, exact_text, "0.35"))
+            if len(diagram.points) <= _FEW_POINTS:
+                labels.append(Label(*where, exact_text, "0.35"))
     return labels
 
 
@@ -194,3 +205,6 @@ def _frame(ax: Any, diagram: Diagram) -> None:
         ax.set_yscale("symlog", linthresh=_LINEAR_UP_TO_HZ, subs=range(2, 10))
         ax.yaxis.set_major_formatter("{x:g}")
         ax.set_ylim(min(1.1 * low, -0.3), 1.4 * high)
+    elif high - low < _FLAT * max(high, 1):  # A delay leaves the rate as it is. Do not magnify rounding.
+        top = max(1.6 * high, 1)
+        ax.set_ylim(-0.03 * top, top)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -87,7 +86,7 @@ class Diagram(Result):
     points: tuple[Any, ...]
     branches: tuple[Any, ...]
     with_cycles: bool = False
-    model_options: Mapping[str, Any] = field(default_factory=lambda: MappingProxyType({}))
+    model_options: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def branches_of(self, kind: str) -> tuple[Any, ...]:
@@ -137,7 +136,7 @@ class Diagram(Result):
         span = describe_range(self.param, self.bounds)
         lines = [f"{self.model}: {self.param} from {span} (engine: {self.engine})"]
         header = ("point", heading(self.param), "rate (Hz)", "frequency", "Lyapunov", "exact (FP)")
-        lines += tables.aligned(header, [self._row(point) for point in self.points]) or ["  No bifurcation."]
+        lines += tables.aligned(header, [self._row(point) for point in self.points]) or [self._no_points()]
         notes = list(self.notes)
         for branch in self.branches:
             stretch, details = tables.stretch_text([self.text(branch.value[i]) for i in (0, -1)], branch.ends)
@@ -155,6 +154,11 @@ class Diagram(Result):
     def text(self, value: float) -> str:
         """A value of the parameter, with as many digits as the range calls for."""
         return tables.value_text(value, self.bounds)
+
+    def _no_points(self) -> str:
+        if any(branch.stable.any() and not branch.stable.all() for branch in self.branches):
+            return "  No bifurcation point, but the stability changes; see the notes."
+        return "  No bifurcation."
 
     def _row(self, point: Any) -> tuple[str, ...]:
         lyapunov, exact = getattr(point, "lyapunov", None), getattr(point, "exact", None)

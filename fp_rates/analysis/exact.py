@@ -101,6 +101,7 @@ def add_exact(
     if not hopf:
         return list(points)
     from fp_rates.models.catalog import FokkerPlanck
+    from fp_rates.models.search import RATE_LIMIT
 
     exact_system = FokkerPlanck(system.model.network).system(*system.parameter_names, bounds=[found.bounds])
     candidates: list[Point] = []
@@ -109,21 +110,24 @@ def add_exact(
             candidates, _polished(exact_system, system, found.points[index], points[index], found.bounds)
         )
     pairs = pair(points, candidates, branches, found.bounds)
-    failure = ""
-    if missing := [points[index] for index in hopf if index not in pairs]:
-        try:
-            _add_new(candidates, _searched(exact_system, missing, found.bounds))
-        except ComputationError as error:
-            failure = f"The search for the exact point failed: {error}"
+    doubts = {
+        index: f"FP is not followed above {HZ_PER_KHZ * RATE_LIMIT:g} Hz."
+        for index in hopf
+        if points[index].rate_hz.max() > HZ_PER_KHZ * RATE_LIMIT
+    }
+    if missing := [index for index in hopf if index not in pairs and index not in doubts]:
+        more, doubt = _searched(exact_system, [points[index] for index in missing], found.bounds)
+        _add_new(candidates, more)
         pairs = pair(points, candidates, branches, found.bounds)
+        doubts |= dict.fromkeys(missing, doubt)
     result = list(points)
     for index in hopf:
-        if failure and index not in pairs:
-            result[index] = replace(
-                points[index], exact_status="failed", notes=(*points[index].notes, failure)
-            )
+        point = points[index]
+        if index not in pairs and doubts.get(index):
+            note = f"The search for the exact point failed: {doubts[index]}"
+            result[index] = replace(point, exact_status="failed", notes=(*point.notes, note))
         else:
-            result[index] = with_exact(points[index], candidates[pairs[index]] if index in pairs else None)
+            result[index] = with_exact(point, candidates[pairs[index]] if index in pairs else None)
     return result
 
 
@@ -162,12 +166,20 @@ def _equilibrium(system: Any, x: Floats, p: Floats) -> Floats:
     raise ComputationError("The equilibrium was lost beside a Hopf point.")
 
 
-def _searched(exact: Any, points: Sequence[Point], bounds: Range) -> list[Point]:
-    """Every exact Hopf point within reach of these."""
+def _searched(exact: Any, points: Sequence[Point], bounds: Range) -> tuple[list[Point], str]:
+    """Every exact Hopf point within reach of these, and why one may have been missed."""
     lowest, highest = exact.parameter_limits(0)
     window = (
         max(lowest, min(point.value - reach(point, bounds) for point in points)),
         min(highest, max(point.value + reach(point, bounds) for point in points)),
     )
-    found = find_branches(exact, exact.parameter_names[0], window, engine="native")
-    return [point for point in to_branches(exact, found)[1] if point.kind == "hopf"]
+    try:
+        found = find_branches(exact, exact.parameter_names[0], window, engine="native")
+    except ComputationError as error:
+        return [], str(error)
+    branches, candidates = to_branches(exact, found)
+    ends = [end for branch in branches for end in branch.ends]
+    doubts = [*found.notes, *(end for end in ends if end.startswith(("no_convergence", "step_limit")))]
+    if any((branch.unstable_counts == results.UNCOUNTED).any() for branch in branches):
+        doubts.append("FP's unstable roots cannot be counted everywhere nearby.")
+    return [point for point in candidates if point.kind == "hopf"], " ".join(doubts)

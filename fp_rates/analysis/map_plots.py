@@ -21,11 +21,12 @@ def plot_maps(maps: Sequence[Map], ax: Any) -> Any:
     for number, one in enumerate(maps):
         color, marker = MODEL_STYLES[one.model]
         for curve in one.curves:
+            plots.draw_ends(ax, curve.values[:, 0], curve.values[:, 1], curve.ends)
             if len(maps) == 1 or (curve.kind == "fold" and one is main):
                 plots.draw_curve(ax, curve.kind, curve.values, curve.lyapunov)
             elif curve.kind != "fold":
                 # Markers tell the models apart in grey. They are staggered, as the curves often coincide.
-                style = {
+                style: dict[str, Any] = {
                     "color": color,
                     "marker": marker,
                     "markersize": 4,

@@ -19,6 +19,10 @@ NAMES = {
     regimes.ONLY_SADDLES: "runaway",
     regimes.OUTSIDE: "outside the table",
 }
+_HIDDEN_CYCLE = (
+    'Between the folds, part of "asynchronous" also holds an equilibrium that is unstable to oscillation; '
+    "a diagram with cycles shows whether a stable cycle surrounds it."
+)
 _GROWTH_RATES = np.geomspace(1e-6, 1e3, 400)  # 1/ms
 _GRID = 25
 
@@ -40,6 +44,7 @@ def burst_gain(network: Network) -> float:
 
 def network_regimes(system: Any, found: results.Map) -> tuple[tuple[Region, ...], tuple[str, ...]]:
     model = system.model
+    remarks: set[str] = set()
 
     def gain(p: Any) -> float:
         return burst_gain(model.network.varied(dict(zip(system.parameter_names, map(float, p), strict=True))))
@@ -58,6 +63,8 @@ def network_regimes(system: Any, found: results.Map) -> tuple[tuple[Region, ...]
         # Were the rates bounded, the signs would sum to 1. So beyond a saddle there is nothing to stop them.
         if name == regimes.STEADY and index < 1 and (balance.T_ref < 1 / RATE_LIMIT).any():
             return MAY_IGNITE
+        if name == regimes.STEADY and index == 1 and len(states) > 2:
+            remarks.add(_HIDDEN_CYCLE)
         return MAY_RUN_AWAY if name == regimes.OSCILLATING and gain(p) > 1 else name
 
     borders: list[Floats] = []
@@ -67,6 +74,7 @@ def network_regimes(system: Any, found: results.Map) -> tuple[tuple[Region, ...]
         first, second = (np.linspace(*bounds, _GRID) for bounds in found.bounds)
         gains = [[gain((p, q)) for p in first] for q in second]
         borders = list(contour_generator(first, second, gains, line_type="Separate").lines(1.0))  # type: ignore[arg-type]
-    return regimes.find_regimes(
+    regions, notes = regimes.find_regimes(
         system, found, classify=classify, rename=lambda name: NAMES.get(name, name), borders=borders
     )
+    return regions, (*notes, *remarks)

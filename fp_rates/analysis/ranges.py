@@ -53,7 +53,7 @@ def _checked_name(model: Any, name: str) -> str:
 
 def _checked_range(model: Any, name: str, bounds: Any) -> Range:
     try:
-        first, second = () if isinstance(bounds, str) else bounds
+        first, second = [bounds] if isinstance(bounds, str) else bounds
     except (TypeError, ValueError):
         raise InputError(
             f"The range of {name} must be two values, (from, to), not {quote(bounds)}."

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from continuation.system import Floats
 from fp_rates.errors import InputError
 
 _MOST_RATES = 4
@@ -15,7 +16,7 @@ def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  " + "  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
 
 
-def rates_text(rates_hz: Sequence[float]) -> str:
+def rates_text(rates_hz: Floats) -> str:
     if len(rates_hz) > _MOST_RATES:
         return f"{min(rates_hz):.4g} to {max(rates_hz):.4g}"
     return ", ".join(f"{rate:.4g}" for rate in rates_hz)

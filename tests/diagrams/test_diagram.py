@@ -76,6 +76,23 @@ def test_the_exact_branch_stands_in_where_newtons_method_fails(monkeypatch):
     assert_matches(point.exact, VALUES["hopf"][0]["hopf"]["FP"], 1e-4)
 
 
+def test_a_failed_search_is_not_called_none_nearby(monkeypatch):
+    def fail(*args, **options):
+        raise ComputationError("No luck.")
+
+    monkeypatch.setattr(exact, "polish", fail)
+    monkeypatch.setattr(exact, "find_branches", fail)
+    (point,) = LNexp(FIG5A).diagram("mu_ext", (0, 2), engine="native").points
+    assert (point.exact, point.exact_status) == (None, "failed")
+    assert "No luck." in point.notes[-1]
+
+
+def test_a_flat_branch_is_not_magnified(assert_labels_are_clear):
+    ax = LNexp(FIG5A).diagram("tau_d", (0, 20)).plot()
+    assert len(assert_labels_are_clear(ax)) == 2
+    assert ax.get_ylim()[0] < 0
+
+
 def test_unrelated_points_are_never_paired():
     def hopf(value, rate, frequency=5.0, counts=(0, 2)):
         rates = np.array([rate])

@@ -26,7 +26,7 @@ def test_folds_and_hopf_points_and_no_others(problem, name, bounds, folds, hopfs
 
 
 def cusp_by_elimination():
-    """Along the equilibria q2 is an explicit function of x, whose first two derivatives vanish at the cusp."""
+    """At an equilibrium q2 is a function of x, whose first two derivatives vanish at the cusp."""
     x, k = sp.symbols("x k")
     c = 1 + 1 / k
     z = -c * x + sp.sqrt((c * x) ** 2 + 2 * x * (1 - x) + 2 * x**2 / 5)

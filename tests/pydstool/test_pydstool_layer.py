@@ -1,4 +1,4 @@
-"""Users' own PyDSTool models, against closed forms. These tests need nothing but NumPy, SciPy and Matplotlib."""
+"""Users' own PyDSTool models, against closed forms."""
 
 import ast
 import copy
@@ -137,7 +137,7 @@ def test_numerical_derivatives_have_double_precision():
 
 
 def test_pycont_by_hand_meets_the_matcont_manual(capsys):
-    """The catalytic oscillator. Unmended, its Lyapunov coefficients are wrong and these labels never match."""
+    """The catalytic oscillator. Unmended, l1 is wrong and labels built at run time never match."""
     z = "(1-x-y-s)"
     equations = {"x": f"5*{z}^2-2*x^2-10*x*y", "y": f"q2*{z}-0.1*y-10*x*y", "s": f"0.0675*({z}-k*s)"}
     start = {"x": 0.0014673, "y": 0.826167, "s": 0.123119}
