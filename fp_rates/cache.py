@@ -50,7 +50,7 @@ def _writable(folder: Path) -> Path:
         )
         folder = Path(tempfile.mkdtemp(prefix="fp-rates-"))
         owner = os.getpid()
-        atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+        atexit.register(lambda: shutil.rmtree(folder, ignore_errors=True) if os.getpid() == owner else None)
     return folder
 
 

@@ -19,7 +19,8 @@ from fp_rates.quantities.mesh import Resolution
 from fp_rates.quantities.simd import WIDTH
 from fp_rates.quantities.transfer import solve
 
-Floats, Complexes = NDArray[np.float64], NDArray[np.complex128]
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 
 TOP_FREQUENCY = 2 * math.pi  # 1 kHz, in 1/ms
 FIT_RESOLUTION = Resolution(speed=TOP_FREQUENCY, decay=0.0, coarseness=1.6)

@@ -37,7 +37,8 @@ def knots(neuron: Neuron) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     # Without a leak, only the distant lower bound rounds the corner.
     core, step = (2e-4, 0.1) if n.neuron == "pif" else (0.2 * mu_unit, 0.06)
     low, high = _cover(_MU_RANGE, _MU_RANGE * mu_unit + (rheobase if abs(rheobase) > 5 * mu_unit else 0))
-    mu = rheobase + core * np.sinh(_steps(*np.arcsinh((np.array([low, high]) - rheobase) / core), step))
+    first, last = np.arcsinh((np.array([low, high]) - rheobase) / core)
+    mu = rheobase + core * np.sinh(_steps(first, last, step))
     mu[[0, -1]] = low, high
     low, high = _cover(_SIGMA_RANGE, _SIGMA_RANGE * sigma_unit)
     sigma = np.exp(_steps(math.log(low), math.log(high), _SIGMA_STEP))

@@ -43,6 +43,7 @@ def membrane_of(neuron: Neuron) -> Membrane:
         raise InputError(f"A neuron needs V_lb < V_r < V_s, not {n.V_lb}, {n.V_r} and {n.V_s} mV.")
     leak = n.g_L / n.C
     V_top = V_min = n.V_s
+    shape: tuple[float, ...]
     if n.neuron == "eif":
         shape = (n.V_T, leak * (n.E_L - n.V_T), -leak, 0, leak * n.Delta_T, n.Delta_T)
         V_min, V_top = n.V_T, min(n.V_s, max(n.V_T, n.V_r) + _SPIKE_HEIGHT * n.Delta_T)

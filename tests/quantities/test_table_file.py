@@ -45,8 +45,9 @@ def test_neurolib_format(tmp_path):
         assert file["V_mean_ss"][9, 3] == pytest.approx(-57.2265593)
         assert file["tau_mu_exp"][9, 3] == pytest.approx(1.32311287, rel=1e-4)
         assert file["tau_sigma_exp"][()].min() == 0.01
+        assert file["r_ss"][1, 0] == 0 < file["r_ss"][2, 0]
     table = load_table(path, neuron)
-    assert table.mu[0] == -1.5  # Below, a rate underflows.
+    assert table.mu[0] == -2
     assert table.evaluate("tau_sigma", 1.5, 2) == pytest.approx(0.116389803, rel=1e-4)
 
 
