@@ -15,7 +15,7 @@ def simulate(
     ou_var: options.OuVar = None,
     seed: options.Seed = None,
     equilibrium: Annotated[
-        Text, option("--equilibrium", "INDEX", "Start there, counting from 0. [default: below the reset]")
+        Text, option("--equilibrium", "INDEX", "Start at this row of `stability`, counting from 0.")
     ] = None,
     method: options.Method = None,
     dt: options.Step = None,

@@ -43,6 +43,10 @@ def sweep(
     models = job.models(model, table, tau_mu, spiking=True)
     if duration is None and (input_file or ou or ou_var or method or dt):
         raise InputError("--input, --ou, --ou-var, --method and --dt are for simulating; add --duration.")
+    if method and any(one.name == "spiking" for one in models):
+        raise InputError(
+            "The spiking network has only Euler steps; leave out --method, or sweep it by itself."
+        )
     controls: dict[str, Any] = {
         "duration": None if duration is None else values.duration(duration),
         "seed": values.seed(seed),

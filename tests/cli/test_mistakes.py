@@ -61,6 +61,7 @@ BAD_INPUT = {
     "table fig1 --grid -1 5 1e5 1 2 1e5 --out t.h5": "limit",
     "table fig1 --out t.csv": "HDF5",
     "plot fig1 filters": "takes --at",
+    "sweep fig1 --param J 0 0.1 3 --duration 100 --model spiking --method heun": "leave out --method",
     "sweep fig1 --param J 0 0.1": "takes 4 values",
     "sweep fig1 --param J 0.1 0.1 3": "different ends",
     "sweep fig1 --param J 0 0.1 1000 --param a 0 1 1000": "100,000",
