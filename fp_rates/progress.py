@@ -2,9 +2,12 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
+Advance = Callable[[float], None]
+
+_BAR_WIDTH = 20
 _hidden = ContextVar("progress_hidden", default=False)
 
 
@@ -19,24 +22,47 @@ def hide_progress() -> Iterator[None]:
 
 
 @contextmanager
-def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Show a bar, and yield `advance(amount)`. A log file gets one line instead; inner bars are hidden."""
-    if _hidden.get():
-        yield lambda amount: None
-        return
+def _terminal_bar(description: str, total: float) -> Iterator[Advance]:
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    live = console.is_terminal or console.is_jupyter
-    if not live:
-        print(f"{description} ...", file=sys.stderr, flush=True)
-    bar = Progress(console=console, transient=True, disable=not live, redirect_stdout=False)
-    task = bar.add_task(escape(description), total=total)
-    with hide_progress():
-        if live:
-            with bar:
-                yield lambda amount: bar.advance(task, amount)
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(description), total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+@contextmanager
+def _notebook_bar(description: str, total: float) -> Iterator[Advance]:
+    """Plain text, because Rich would need widgets there."""
+    done, shown = 0.0, -1
+
+    def advance(amount: float) -> None:
+        nonlocal done, shown
+        done += amount
+        filled = min(_BAR_WIDTH, int(_BAR_WIDTH * done / total)) if total else _BAR_WIDTH
+        if filled != shown:
+            shown = filled
+            print(f"\r{description} [{'#' * filled:{_BAR_WIDTH}}]", end="", file=sys.stderr, flush=True)
+
+    advance(0)
+    try:
+        yield advance
+        advance(total)
+    finally:
+        print(file=sys.stderr)
+
+
+@contextmanager
+def progress(description: str, total: float) -> Iterator[Advance]:
+    """Show a bar, and yield `advance(amount)`. A log file gets one line instead; inner bars are hidden."""
+    bar: AbstractContextManager[Advance] = nullcontext(lambda amount: None)
+    if not _hidden.get():
+        if type(sys.stderr).__module__.startswith("ipykernel"):
+            bar = _notebook_bar(description, total)
+        elif sys.stderr.isatty():
+            bar = _terminal_bar(description, total)
         else:
-            yield lambda amount: None
+            print(f"{description} ...", file=sys.stderr, flush=True)
+    with hide_progress(), bar as advance:
+        yield advance
