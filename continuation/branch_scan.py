@@ -203,7 +203,8 @@ class BranchScan(Scan):
                 return
         first, second = self.spectrum[a], self.spectrum[b]
         fewer, more = sorted((first.unstable, second.unstable))
-        if UNCOUNTED != fewer == more and not _turns(a, b):
+        infinite = self._blows_up(a, b)
+        if UNCOUNTED != fewer == more and (infinite or not _turns(a, b)):
             return
         if UNCOUNTED != fewer != more:
             change = f"the number of unstable eigenvalues changes between {fewer} and {more}"
@@ -213,7 +214,7 @@ class BranchScan(Scan):
             )
         seams = [self.system.seam(*self.equations.place(place)) for place in (y, a.y, b.y)]
         seam = max(filter(None, seams), key=lambda seam: seam.jump, default=None)
-        if self._blows_up(a, b):
+        if infinite:
             cause = "as an eigenvalue passes through infinity. This is no bifurcation."
         elif seam is not None:
             cause = f"at a seam. This is no bifurcation: {seam.description}"

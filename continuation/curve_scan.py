@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from continuation.points import locate_bogdanov_takens, read_only, remember, spe
 from continuation.results import UNCOUNTED, Curve, SpecialPoint
 from continuation.scan import Scan, may_cross
 from continuation.stability import spectra
-from continuation.system import DynamicalSystem, Floats
+from continuation.system import DynamicalSystem, Floats, Seam
 from continuation.track import Track, tabulate
 
 #: A test function is no smoother than the system's higher derivatives, so it is resolved less finely.
 _SHORTEST_FOR_TESTS = 4e-3
 _ROOT_ITERATIONS = 60
+_LARGEST_SWELL = 5
 
 #: The kind of a curve, and a state, parameters and frequency on it.
 Start = tuple[str, Floats, Floats, float | None]
@@ -40,6 +41,7 @@ class CurveScan(Scan):
         self._is_hopf = isinstance(self.equations, HopfEquations)
         self._test: dict[Node, float] = {}
         self._found: list[Node] = []
+        self._seams: dict[Node, Seam | None] = {}
 
     def curve(self) -> Curve:
         """Scan the track. At zero frequency the tests have no value, so such an end is set aside meanwhile."""
@@ -53,13 +55,13 @@ class CurveScan(Scan):
                         nodes.pop(index), min(scale, equations.frequency_scale)
                     )
         self.run()
+        self._review_seams()
         nodes[:0] = [ends[0]] if 0 in ends else []
         nodes += [ends[-1]] if -1 in ends else []
         for node in self._found:
             index, same = self.track.insertion(node.y)
             if not same:
                 nodes.insert(index, node)
-        self._note_seams()
 
         states, parameters, omega = tabulate(equations, nodes)
         lyapunov = None
@@ -78,8 +80,8 @@ class CurveScan(Scan):
     def measure(self, nodes: list[Node]) -> None:
         super().measure(nodes)
         for node in nodes:
-            simple = self.spectrum[node].copies <= 1 or not self._is_hopf
-            self._test[node] = self._test_at(node, exact=False) if simple else math.nan
+            undefined = self._is_hopf and (self.spectrum[node].copies > 1 or self._in_jump(node))
+            self._test[node] = math.nan if undefined else self._test_at(node, exact=False)
 
     def doubtful(self, spans: Floats) -> np.ndarray:
         tests = np.array([[self._test[node]] for node in self.track.nodes])
@@ -100,8 +102,10 @@ class CurveScan(Scan):
                 explained &= self._second_root(a, b, rank)
         # The Lyapunov coefficient changes sign through a pole where a real root crosses zero.
         pole = self._is_hopf and any(not here.imag for _, here, _ in crossing)
-        if self.eventful(a, b) and not pole:
-            explained &= self._generalized_hopf(a, b) if self._is_hopf else self._cusp(a, b)
+        if self.eventful(a, b) and not self._is_hopf:
+            explained &= self._cusp(a, b)
+        elif self.eventful(a, b) and not pole and not self._seam(a) and not self._seam(b):
+            explained &= self._generalized_hopf(a, b)
         if not explained and final and not self._in_jump(a) and not self._in_jump(b):
             counts = self.spectrum[a].unstable, self.spectrum[b].unstable
             if counts[0] != counts[1] and UNCOUNTED not in counts:
@@ -131,8 +135,6 @@ class CurveScan(Scan):
         return True
 
     def _generalized_hopf(self, a: Node, b: Node) -> bool:
-        if self._in_jump(a) and self._in_jump(b):
-            return True
         exact = {node: self._test_at(node, exact=True) for node in (a, b)}
         if not exact[a] * exact[b] < 0:
             # Differences mislead where the system is barely smooth. The scan goes on with the exact signs.
@@ -235,9 +237,12 @@ class CurveScan(Scan):
                 tried[fraction] = (result, node)
             return tried[fraction][0]
 
-        if not value(0.0) * value(1.0) <= 0:
-            return None, math.inf
         typical = max(abs(value(0.0)), abs(value(1.0)))
+        for result, node in tried.values():
+            if abs(result) <= 1e-11 * typical:
+                return node, 0.0
+        if not value(0.0) * value(1.0) < 0:
+            return None, math.inf
         try:
             best = brentq(
                 value, 0.0, 1.0, xtol=1e-10 / length(b.y - a.y), maxiter=_ROOT_ITERATIONS, disp=False
@@ -268,16 +273,42 @@ class CurveScan(Scan):
             self._test[node] = self._test_at(node, exact=False)
         return True
 
+    def _seam(self, node: Node) -> Seam | None:
+        if node not in self._seams:
+            self._seams[node] = self.system.seam(*self.equations.place(node.y))
+        return self._seams[node]
+
     def _in_jump(self, node: Node) -> bool:
-        seam = self.system.seam(*self.equations.place(node.y))
+        seam = self._seam(node)
         return seam is not None and seam.jump
 
-    def _note_seams(self) -> None:
+    def _review_seams(self) -> None:
+        """Third derivatives beside a seam may be the interpolant's own, and their zeros then mean nothing.
+
+        The Lyapunov coefficient is trusted there only if it stays moderate and changes sign at most once.
+        """
+        nodes = self.track.nodes
         if not self._is_hopf:
             return
-        for inside, group in groupby(self.track.nodes, self._in_jump):
-            if inside:
-                run = list(group)
+        for run in _runs([self._in_jump(node) for node in nodes]):
+            stretch = self.stretch(nodes[run[0]], nodes[run[-1]])
+            self.note(f"{stretch} the curve runs inside a jump and marks no bifurcation.")
+        if not isinstance(self.system, DynamicalSystem):
+            return
+        for run in _runs([self._seam(node) is not None for node in nodes]):
+            inner, around = nodes[run[0] : run[-1] + 1], nodes[max(run[0] - 1, 0) : run[-1] + 2]
+            changes = [step for step in pairwise(around) if self.eventful(*step)]
+            usual = max((abs(self._test[node]) for node in around if node not in inner), default=math.inf)
+            if len(changes) > 1 or not all(abs(self._test[node]) < _LARGEST_SWELL * usual for node in inner):
+                self._test.update(dict.fromkeys(inner, math.nan))
                 self.note(
-                    f"{self.stretch(run[0], run[-1])} the curve runs inside a jump and marks no bifurcation."
+                    f"{self.stretch(inner[0], inner[-1])} a seam leaves the Lyapunov coefficient unknown, "
+                    "and no generalized Hopf point is sought."
                 )
+            elif changes and self.spectrum[changes[0][0]].unstable == self.spectrum[changes[0][1]].unstable:
+                self._generalized_hopf(*changes[0])
+
+
+def _runs(flags: list[bool]) -> list[list[int]]:
+    """The indices of each run of true flags."""
+    return [list(run) for flag, run in groupby(range(len(flags)), flags.__getitem__) if flag]

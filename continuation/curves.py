@@ -18,6 +18,7 @@ from continuation.track import Track
 #: curve may only touch one, or run along it.
 _SLICES = (0.5137, 0.2543, 0.7621, 0.0, 1.0)
 _MOST_CURVES = 200
+_MOST_REMARKS = 3
 _DENSITY = 24
 
 
@@ -92,6 +93,7 @@ def _cut(
     walker: Engine | None = None
     starts: list[Start] = []
     notes: list[str] = []
+    remarks: list[str] = []
     for fraction in _SLICES:
         for moving, held in ((0, 1), (1, 0)):
             at = p.copy()
@@ -106,12 +108,16 @@ def _cut(
                 notes.append(
                     "The rectangle holds branch points, whose curves are not followed: see a diagram."
                 )
-            remarks = survey.notes + [note for scan in survey.scans for note in scan.notes]
+            said = survey.notes + [note for scan in survey.scans for note in scan.notes]
             place = f"{system.parameter_names[free[held]]} = {at[free[held]]:.7g}"
-            notes += [f"On the slice {place}: {remark}" for remark in remarks]
+            remarks += [f"On the slice {place}: {remark}" for remark in said]
     if walker is None:
-        raise request.no_equilibrium(notes)
-    return walker, starts, notes
+        raise request.no_equilibrium(remarks)
+    if len(remarks) > _MOST_REMARKS:
+        remarks[_MOST_REMARKS:] = [
+            f"The slices have {len(remarks) - _MOST_REMARKS} more notes; a diagram shows its own."
+        ]
+    return walker, starts, notes + remarks
 
 
 def _can_fold(

@@ -264,10 +264,10 @@ def _bordered(matrix: Any, borders: tuple[Floats, Floats]) -> tuple[Any, Any, An
     """g, Delta^-1 b and the factors of Delta."""
     solve = zgesv if matrix.dtype == complex else dgesv
     factors, pivots, solution, singular = solve(matrix, borders[0])
-    if singular:
-        nudge = 1e-15 * (np.abs(matrix).max() or 1e-15) * np.outer(*borders)
+    if singular or not abs(borders[1] @ solution) < 1e100:
+        nudge = 1e-15 * max(np.abs(matrix).max(), 1e-15) * np.outer(*borders)
         factors, pivots, solution, singular = solve(
-            matrix + nudge + np.diag(np.abs(nudge).max(axis=1)), borders[0]
+            matrix + nudge + np.diag(np.abs(nudge).max(axis=1)) / 3, borders[0]
         )
     inverse = (borders[1] @ solution).item()
     if singular or not 0 < abs(inverse) < math.inf:

@@ -6,7 +6,9 @@ import numpy as np
 
 from continuation.system import Floats
 
-_ITERATIONS = 80
+_ITERATIONS = 50
+#: Widths of the box from its middle, past which a start is given up.
+_STRAYED = 1.5
 _LONGEST_STEP = 0.5
 _CONVERGED = 1e-10
 _SAME = 1e-6
@@ -43,6 +45,9 @@ def search_equilibria(
         last_steps[active] = np.where(defined[:, None], steps, -steps)
         converged[active] = (regular & (lengths < _CONVERGED * reach)) | ~residuals.any(axis=1)
         active = active[~converged[active] & (lengths > 0) & np.isfinite(lengths)]
+        if box is not None:
+            strayed = (np.abs(states[active] - box.mean(axis=1)) > _STRAYED * np.ptp(box, axis=1)).any(axis=1)
+            active = active[~strayed | (active < guess_count)]
         if not len(active):
             break
 

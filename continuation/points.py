@@ -117,7 +117,8 @@ def special_point(
         assert omega is not None
         lyapunov = first_lyapunov(system, x, p, omega)
     if seam := system.seam(x, p):
-        notes = [*notes, f"It lies next to a seam, so it is less accurate: {seam.description}"]
+        doubt = "" if lyapunov is None else ", where even the sign of the Lyapunov coefficient may be wrong"
+        notes = [*notes, f"It lies next to a seam{doubt}: {seam.description}"]
     moving = equations.moving
     return SpecialPoint(
         kind=kind,

@@ -26,23 +26,32 @@ def local_guesses(line: Line) -> Complexes:
 
 
 def fitted_guesses(line: Line) -> Complexes:
-    """The poles of rational (AAA) fits to overlapping runs of samples. These see further from the line."""
-    from scipy.interpolate import AAA
-
+    """The poles of rational (AAA) fits to overlapping runs of samples. Thinned runs see further from the line."""
     finite = np.isfinite(line.probes)
     s, probes = line.s[finite], line.probes[finite]
     guesses = []
-    for start in range(0, max(len(s) - _WINDOW // 2, 1), _WINDOW // 2):
-        points, values = s[start : start + _WINDOW], probes[start : start + _WINDOW]
-        if start == 0:
-            points, values = np.append(points, points[1:].conj()), np.append(values, values[1:].conj())
-        with warnings.catch_warnings():
-            # A fit that stops short of its tolerance still gives guesses, and each is checked.
-            warnings.simplefilter("ignore", RuntimeWarning)
-            poles = AAA(points, values, rtol=1e-10, max_terms=20, clean_up=False).poles()
-        low, high = points.imag.min(), points.imag.max()
-        guesses.append(poles[np.abs(poles - points[0].real - 0.5j * (low + high)) < 1.5 * (high - low)])
+    while not guesses or len(s) > _WINDOW // 3:
+        for start in range(0, max(len(s) - _WINDOW // 2, 1), _WINDOW // 2):
+            guesses.append(_fitted_poles(s[start : start + _WINDOW], probes[start : start + _WINDOW]))
+        s, probes = s[::6], probes[::6]
     return _upper(np.concatenate(guesses), 0.0)
+
+
+def _fitted_poles(s: Complexes, values: Complexes) -> Complexes:
+    from scipy.interpolate import AAA
+
+    if s[0].imag == 0:
+        s, values = np.append(s, s[1:].conj()), np.append(values, values[1:].conj())
+    with warnings.catch_warnings():
+        # A fit that stops short of its tolerance still gives guesses, and each is checked.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        fit = AAA(s, values, rtol=1e-10, max_terms=min(20, len(s) // 2), clean_up=False)
+        poles, residues = fit.poles(), fit.residues()
+    low, high = s.imag.min(), s.imag.max()
+    near = np.abs(poles - s[0].real - 0.5j * (low + high)) < 1.5 * (high - low)
+    # A pole that the samples hardly feel is an artefact of the fit.
+    felt = np.abs(residues) > 1e-9 * np.abs(values).max() * np.abs(poles.real - s[0].real)
+    return poles[near & felt]
 
 
 def neighbouring_guesses(determinant: Determinant, roots: Complexes) -> Complexes:

@@ -15,6 +15,8 @@ from continuation.track import Track
 _ROUGHLY = 2e-3
 _MOST_EXTRA_NODES = 1500
 _WATCHED_STABLE_ROOTS = 6
+_PEAK = 0.1
+_LONE_ROOTS = 4
 
 
 class Scan(ABC):
@@ -52,7 +54,16 @@ class Scan(ABC):
         for row, spectrum in zip(roots, known, strict=True):
             row[: len(spectrum.roots)] = spectrum.roots[:width]
         # The real parts of a conservative system are rounding errors, whose signs mean nothing.
-        return may_cross(np.where(np.abs(roots.real) > 1e-13 * np.abs(roots), roots.real, np.nan), spans)
+        real = np.where(np.abs(roots.real) > 1e-13 * np.abs(roots), roots.real, np.nan)
+        doubtful = may_cross(real, spans)
+        # A characteristic matrix shows only the roots near the axis, so a peak may show at one node alone.
+        lone = (
+            (np.abs(real[1:-1]) < 0.5 * np.abs(roots[1:-1].imag)) & np.isnan(roots[:-2]) & np.isnan(roots[2:])
+        )
+        lone = lone[:, :_LONE_ROOTS].any(axis=1) & (spans[:-1] + spans[1:] > 4 * _ROUGHLY)
+        doubtful[:-1] |= lone
+        doubtful[1:] |= lone
+        return doubtful
 
     def run(self) -> None:
         nodes = self.track.nodes
@@ -143,5 +154,10 @@ def may_cross(values: Floats, spans: Floats) -> np.ndarray:
     before, after = slopes[:-2] * spans, slopes[2:] * spans
     hidden = ((start + before) * start < 0) | ((end - after) * end < 0)
     crooked = np.fmax(np.abs(before - rises), np.abs(after - rises)) > 0.75 * np.abs(rises)
+    # A node that stands out towards zero may lie on the flank of a peak much narrower than the steps.
+    here, first, second = values[1:-1], rises[:-1], rises[1:]
+    peaks = (first * second < 0) & (first * here < 0) & (np.abs(first - second) > _PEAK * np.abs(here))
+    hidden[:-1] |= peaks
+    hidden[1:] |= peaks
     product = start * end
     return ((product > 0) & hidden | (product < 0) & crooked).any(axis=1)

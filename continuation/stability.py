@@ -14,6 +14,8 @@ from continuation.winding import Determinant, Line, Uncountable, cutoff_frequenc
 
 _STABLE_ROOTS = 12
 _WATCHED_ROOTS = 6
+#: Matrix entries that the search for roots may compute once they are counted: 600 matrices of 100 x 100.
+_SEARCH_BUDGET = 6_000_000
 _ROUNDING = 1e-15
 _ON_THE_AXIS = 1e-9
 
@@ -112,36 +114,46 @@ def _rightmost_roots(characteristic: Characteristic) -> tuple[int, Complexes, li
     except Uncountable as error:
         return UNCOUNTED, _some_roots(determinant, 4 * reach), [str(error)]
 
+    roots = _located(determinant, line, slowest)
+    count, notes = _checked_count(determinant, line, roots), []
+    if _unstable(roots) < count:
+        notes.append(
+            f"{count} roots are unstable by the argument principle; only {_unstable(roots)} were located, "
+            "and these need not be the rightmost."
+        )
+    roots = _merged(roots, characteristic.open_loop_roots())
+    kept = _unstable(roots) + _STABLE_ROOTS
+    roots = roots[roots.real >= roots[:kept].real.min(initial=np.inf)]
+    return count, roots, notes
+
+
+def _located(determinant: Determinant, line: Line, slow_poles: Complexes) -> Complexes:
+    """The unstable roots and the first stable ones. For a large matrix, as many as the budget allows."""
+    budget = determinant.work + _SEARCH_BUDGET
+
     def extended(roots: Complexes, guesses: Complexes) -> Complexes:
-        guesses = search.nearest_the_axis(guesses, unstable=4 * line.count + 8, stable=3 * _STABLE_ROOTS)
+        affordable = max((budget - determinant.work) // (30 * determinant.size**2), 4)
+        guesses = search.nearest_the_axis(guesses, unstable=len(guesses), stable=3 * _STABLE_ROOTS)
+        guesses = search.rightmost_first(guesses)[:affordable]
         polished = search.polish_roots(determinant, guesses)
         return search.with_multiplicity(determinant, np.append(roots[roots.imag >= 0], polished))
 
-    roots = extended(np.empty(0, complex), np.append(search.local_guesses(line), search.fitted_guesses(line)))
-    roots = extended(roots, slowest * (1 + 1e-3))
+    guesses = np.concatenate([search.local_guesses(line), search.fitted_guesses(line)])
+    roots = extended(extended(np.empty(0, complex), guesses), slow_poles * (1 + 1e-3))
     # Roots far to the right, or hidden behind others, show on lines further right.
     shift = max(determinant.lowest, np.min(roots.real[roots.real > 0], initial=line.s[-1].imag / 64) * 0.7)
     for _ in range(12):
         if determinant.size > 1:
             leading = np.unique(roots[roots.imag >= 0])[::-1][: 2 if _unstable(roots) >= line.count else 12]
             roots = extended(roots, search.neighbouring_guesses(determinant, leading))
-        if _unstable(roots) >= line.count:
+        if _unstable(roots) >= line.count or determinant.work + len(line.s) * determinant.size**2 > budget:
             break
         further = sample_line(determinant, line.s[-1].imag, shift)
         roots = extended(roots, np.append(search.local_guesses(further), search.fitted_guesses(further)))
         if not further.count:
             break
         shift *= 3
-
-    count, notes = _checked_count(determinant, line, roots), []
-    if _unstable(roots) < count:
-        notes.append(
-            f"{count} roots are unstable by the argument principle; {_unstable(roots)} were located."
-        )
-    roots = _merged(roots, characteristic.open_loop_roots())
-    kept = _unstable(roots) + _STABLE_ROOTS
-    roots = roots[roots.real >= roots[:kept].real.min(initial=np.inf)]
-    return count, roots, notes
+    return roots
 
 
 def _some_roots(determinant: Determinant, top: float) -> Complexes:

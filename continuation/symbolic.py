@@ -69,7 +69,7 @@ class SymbolicSystem(DynamicalSystem):
         lags = _lags(sides, states)
         self.neutral = any(side.has(delayed_derivative) for side in sides)
         natural = {symbol: (0.0 if symbol in lags else -math.inf, math.inf) for symbol in constants}
-        self._limits = _with_defaults(limits, natural, "limits")
+        self._limits = list(map(_interval, constants, _with_defaults(limits, natural, "limits")))
 
         # Only symbols of our own reach the generated code, whatever the user has named theirs.
         terms = [
@@ -257,6 +257,16 @@ def _numbers(values: Any, shape: tuple[int, ...], what: str) -> Floats:
         raise InputError(f"{what} must hold {math.prod(shape)} finite numbers, not {values!r}.")
     array.flags.writeable = False
     return array
+
+
+def _interval(symbol: sp.Symbol, limits: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, limits)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise InputError(f"The limits of {symbol} must be two numbers, the lower first, not {limits!r}.")
+    return low, high
 
 
 def _box(box: Mapping[sp.Symbol, tuple[float, float]], states: list[sp.Symbol]) -> Floats:

@@ -33,6 +33,8 @@ class Determinant:
         self.characteristic = characteristic
         self.known: Complexes = np.empty(0, complex)
         self.size = 0
+        #: The number of matrix entries computed so far.
+        self.work = 0
         delay = characteristic.longest_delay
         rates = [1e-2, *np.abs(characteristic.poles).tolist(), 1 / delay if delay else np.inf]
         #: A frequency well below every time scale that the system has declared.
@@ -56,6 +58,7 @@ class Determinant:
     def _evaluate(self, s: Complexes) -> tuple[Complexes, Complexes]:
         matrices = np.asarray(self.characteristic.matrix(s), complex)
         self.size = matrices.shape[-1]
+        self.work += matrices.size
         if self.size == 1:
             return np.log(matrices[:, 0, 0]), 1 / matrices[:, 0, 0]
         signs, moduli = np.linalg.slogdet(matrices)

@@ -1,0 +1,95 @@
+"""Continuation on the network models: the reference values, and the two engines against each other."""
+
+import numpy as np
+import pytest
+from normal_forms import values
+from random_networks import random_case
+from references import VALUES
+
+from continuation import find_branches, find_curves, find_stability
+from fp_rates.models.catalog import model_class
+from fp_rates.network.file import load
+from fp_rates.network.network import Network
+
+pytestmark = pytest.mark.filterwarnings("ignore::fp_rates.errors.ValidityWarning")
+
+HZ = 1000 / (2 * np.pi)
+
+
+def system_of(model, network, ranges):
+    return model_class(model)(network).system(*ranges, bounds=list(ranges.values()))
+
+
+def reference_diagram(model, case):
+    system = system_of(model, Network(**case["network"]), {case["param"]: case["range"]})
+    return find_branches(system, case["param"], case["range"], engine="native")
+
+
+def seeds(count, quick):
+    return [seed if seed in quick else pytest.param(seed, marks=pytest.mark.slow) for seed in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("case", "model"),
+    [
+        pytest.param(case, model, id=f"{k}-{model}")
+        for k, case in enumerate(VALUES["hopf"])
+        for model in case["hopf"]
+    ],
+)
+def test_reference_hopf_points(case, model):
+    hopf = [point for point in reference_diagram(model, case).points if point.kind == "hopf"]
+    first = min(hopf, key=lambda point: abs(point.parameters[0] - case["range"][0]))
+    expected = case["hopf"][model]
+    assert (first.parameters[0], first.omega * HZ) == pytest.approx(
+        (expected["value"], expected["frequency_hz"]), rel=1e-4 if model == "FP" else 2e-3
+    )
+
+
+@pytest.mark.parametrize("model", ["FP", "LNexp"])
+@pytest.mark.parametrize("case", VALUES["folds"])
+def test_reference_folds(case, model):
+    expected = sorted(fold["value"] for fold in case["folds"])
+    assert values(reference_diagram(model, case), "fold") == pytest.approx(expected, abs=2e-4)
+
+
+@pytest.mark.parametrize(("g", "eta", "frequency_hz"), [(6, 4, 190.2), (5, 2, None), (4.5, 0.9, 29.0)])
+def test_brunels_table(g, eta, frequency_hz):
+    changes = {"I_to_E.J": -0.1 * g, "I_to_I.J": -0.1 * g, "mu_ext": eta, "sigma_ext": np.sqrt(0.1 * eta)}
+    system = system_of("FP", load("brunel").replace(**changes), {})
+    result = find_stability(system, system.equilibria(system.parameter_values)[-1], system.parameter_values)
+    assert result.stable == (frequency_hz is None) and result.notes == ()
+    assert result.stable or result.eigenvalues[0].imag * HZ == pytest.approx(frequency_hz, abs=0.05)
+
+
+def assert_same_points(native, pycont):
+    assert (native.engine, pycont.engine) == ("native", "pydstool")
+    assert sorted(point.kind for point in native.points) == sorted(point.kind for point in pycont.points)
+    for point in native.points:
+        alike = [other for other in pycont.points if other.kind == point.kind]
+        other = min(alike, key=lambda other: np.abs(other.parameters - point.parameters).max())
+        assert other.parameters == pytest.approx(point.parameters, abs=1e-6)
+        assert other.omega == pytest.approx(point.omega, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", seeds(50, quick=(10, 19, 35)))
+def test_engines_agree_on_a_random_diagram(seed):
+    case = random_case(seed, fixed_delays=False)
+    system = system_of("LNexp", case.network, {case.param: case.bounds})
+    assert_same_points(
+        *(find_branches(system, case.param, case.bounds, engine=name) for name in ("native", None))
+    )
+
+
+@pytest.mark.parametrize("seed", seeds(50, quick=(25,)))
+def test_engines_agree_on_a_random_map(seed):
+    case = random_case(seed, fixed_delays=False)
+    system = system_of("LNexp", case.network, case.ranges)
+    assert_same_points(*(find_curves(system, case.ranges, engine=name) for name in ("native", None)))
+
+
+def test_a_map_of_the_fokker_planck_system_crosses_its_diagram():
+    ranges = {"mu_ext": (0.8, 1.2), "J": (0.028, 0.032)}
+    (curve,) = find_curves(system_of("FP", load("fig5a-top"), ranges), ranges).curves
+    mu_ext, J = curve.parameters[np.argsort(curve.parameters[:, 1])].T
+    assert np.interp(0.03, J, mu_ext) == pytest.approx(VALUES["hopf"][0]["hopf"]["FP"]["value"], abs=5e-4)
