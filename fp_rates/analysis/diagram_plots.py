@@ -8,7 +8,7 @@ import numpy as np
 from continuation import plots
 from continuation.plot_labels import Label, place_labels
 from continuation.system import Floats
-from fp_rates.analysis.diagram_result import Diagram, Point
+from fp_rates.analysis.diagram_result import NO_EXACT, Diagram, Point
 from fp_rates.analysis.tables import frequency_text
 from fp_rates.network.parameters import label
 
@@ -24,7 +24,6 @@ _POPULATION_COLORS = ("#8f2d10", "#5aa5e0", "black", "#a3cf7f")
 # A branch that runs away would press all the rest into the bottom of a linear axis.
 _RUNAWAY_HZ, _LINEAR_UP_TO_HZ = 500.0, 10.0
 _FLAT = 1e-3
-_FEW_POINTS = 6  # With more, the exact ones keep their markers and lose their labels.
 
 
 def plot_diagrams(
@@ -94,7 +93,8 @@ def _cycles(ax: Any, below: Any, diagram: Diagram, several: bool) -> None:
     for branch in diagram.branches_of("cycle"):
         style: dict[str, Any] = {"special": special, "trusted": branch.trusted, "linewidth": 1.0}
         if several:  # Markers tell the models apart in grey.
-            style |= {"marker": MODEL_STYLES[diagram.model][1], "markersize": 3, "markevery": (0.1, 0.2)}
+            style |= {"marker": MODEL_STYLES[diagram.model][1], "markersize": 3, "markevery": (0.05, 0.1)}
+            style |= {"markerfacecolor": "white", "markeredgewidth": 0.6}
         lows, highs = shown_rates(branch.min_rate_hz).T, shown_rates(branch.max_rate_hz).T
         name = f"cycle, {diagram.model if several else 'min and max'}"
         for index, own_color in enumerate(_colors(diagram, plots.CYCLE_COLOR)):
@@ -133,14 +133,12 @@ def _points(ax: Any, diagram: Diagram) -> list[Label]:
         text = f"{plots.POINTS[point.kind][1]} {diagram.text(point.value)}"
         if point.kind == "hopf":
             text += f"\n{frequency_text(point.frequency_hz)}"
-        labels.append(Label(*_mark(ax, point), text))
         exact = getattr(point, "exact", None)
+        if exact or getattr(point, "exact_status", "") == NO_EXACT:
+            text += f"\n(FP: {diagram.text(exact.value) if exact else NO_EXACT})"
+        labels.append(Label(*_mark(ax, point), text))
         if exact and diagram.bounds[0] <= exact.value <= diagram.bounds[1]:
-            style = {"color": "white", "markeredgecolor": "0.3", "zorder": 4, "label": "exact Hopf (FP)"}
-            where = _mark(ax, exact, **style)
-            exact_text = f"FP {diagram.text(exact.value)}\n{frequency_text(exact.frequency_hz)}"
-            if len(diagram.points) <= _FEW_POINTS:
-                labels.append(Label(*where, exact_text, "0.35"))
+            _mark(ax, exact, color="white", markeredgecolor="0.3", zorder=4, label="exact Hopf (FP)")
     return labels
 
 

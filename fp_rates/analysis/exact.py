@@ -38,7 +38,8 @@ def related(point: Point, other: Point, branches: Sequence[Branch], bounds: Rang
     if own and theirs and min(*own, *theirs) >= 0:
         opposed = (own[1] - own[0]) * (theirs[1] - theirs[0]) < 0
         only_one_on_a_saddle = (own[0] - theirs[0]) % 2
-        if opposed or only_one_on_a_saddle:
+        no_onset_for_an_onset = 0 in own and 0 not in theirs
+        if opposed or only_one_on_a_saddle or no_onset_for_an_onset:
             return False
     values, rates = _stretch(point, branches)
     inside = np.clip(other.value, *bounds)
@@ -86,11 +87,21 @@ def pair(
 
 
 def with_exact(point: Point, exact: Point | None) -> Point:
-    """The point with its partner, and a warning where that is not the onset that the point is."""
-    notes = point.notes
-    if exact and 0 in (point.unstable_counts or ()) and 0 not in (exact.unstable_counts or (0,)):
-        notes += ("FP is already unstable on both sides of the exact point; see a diagram of the model FP.",)
-    return replace(point, exact=exact, exact_status="found" if exact else NO_EXACT, notes=notes)
+    return replace(point, exact=exact, exact_status="found" if exact else NO_EXACT)
+
+
+def _unstable_there(exact: Any, reduced: Any, start: results.SpecialPoint, point: Point) -> bool:
+    p = np.array(start.parameters)
+    try:
+        x = _equilibrium(exact, _exact_state(exact, reduced, start, point), p)
+    except (ComputationError, np.linalg.LinAlgError):
+        return False
+    return spectra(exact, [(x, p, None)])[0].unstable > 0
+
+
+def _exact_state(exact: Any, reduced: Any, start: results.SpecialPoint, point: Point) -> Floats:
+    mu_tot = reduced.moments(start.state[None], start.parameters)[0][0]
+    return exact.state_at(point.rate_hz / HZ_PER_KHZ, mu_tot, start.parameters)
 
 
 def add_exact(
@@ -126,8 +137,15 @@ def add_exact(
         if index not in pairs and doubts.get(index):
             note = f"The search for the exact point failed: {doubts[index]}"
             result[index] = replace(point, exact_status="failed", notes=(*point.notes, note))
+        elif index in pairs:
+            result[index] = with_exact(point, candidates[pairs[index]])
         else:
-            result[index] = with_exact(point, candidates[pairs[index]] if index in pairs else None)
+            if 0 in (point.unstable_counts or ()) and _unstable_there(
+                exact_system, system, found.points[index], point
+            ):
+                note = "FP is unstable here, and has no such onset nearby; see a diagram of the model FP."
+                point = replace(point, notes=(*point.notes, note))
+            result[index] = with_exact(point, None)
     return result
 
 
@@ -144,7 +162,7 @@ def _polished(
     """The exact point that Newton's method reaches, if a count on both sides shows a pair crossing there."""
     p = np.array(start.parameters)
     try:
-        x = exact.state_at(point.rate_hz / HZ_PER_KHZ, reduced.moments(start.state[None], p)[0][0], p)
+        x = _exact_state(exact, reduced, start, point)
         reached = polish(exact, "hopf", x, p, [0], start.omega)
         if not reached.omega or abs(reached.parameters[0] - point.value) > reach(point, bounds):
             return []

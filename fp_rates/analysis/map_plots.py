@@ -33,7 +33,9 @@ def plot_maps(maps: Sequence[Map], ax: Any) -> Any:
                     "markevery": (0.03 * number, 0.15),
                 }
                 name = f"{plots.POINTS[curve.kind][0]}, {one.model}"
-                plots.draw_curve(ax, curve.kind, curve.values, label=name, linewidth=1.3, **style)
+                plots.draw_curve(
+                    ax, curve.kind, curve.values, label=name, linewidth=1.3, mfc="white", **style
+                )
     labels = plots.draw_map_points(ax, [(point.kind, point.values) for point in main.points])
     ax.set(
         xlim=main.bounds[0], ylim=main.bounds[1], xlabel=label(main.params[0]), ylabel=label(main.params[1])

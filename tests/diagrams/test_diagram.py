@@ -52,7 +52,7 @@ def test_the_table_the_json_keys_and_the_figure(fig5a, assert_labels_are_clear):
     assert (branch["kind"], branch["ends"]) == ("equilibrium", ["bound", "bound"])
     assert np.shape(branch["rate_hz"]) == (len(branch["value"]), 1)
     assert branch["stable"] == [value <= fig5a.points[0].value for value in branch["value"]]
-    assert assert_labels_are_clear(fig5a.plot()) == ["Hopf 1.036\n4.26 Hz", "FP 0.9857\n4.30 Hz"]
+    assert assert_labels_are_clear(fig5a.plot()) == ["Hopf 1.036\n4.26 Hz\n(FP: 0.9857)"]
 
 
 @pytest.mark.parametrize("suffix", ["json", "csv"])
@@ -87,9 +87,16 @@ def test_a_failed_search_is_not_called_none_nearby(monkeypatch):
     assert "No luck." in point.notes[-1]
 
 
+def test_an_onset_is_not_paired_with_a_later_crossing():
+    """At weak noise FP oscillates from J = -0.0028, and a second pair of roots crosses at -0.0196."""
+    (point,) = LNexp(load("fig5b-top").replace(sigma_ext=0.4)).diagram("J", (-0.03, 0)).points
+    assert point.exact_status == "none nearby"
+    assert "FP is unstable here" in point.notes[-1]
+
+
 def test_a_flat_branch_is_not_magnified(assert_labels_are_clear):
     ax = LNexp(FIG5A).diagram("tau_d", (0, 20)).plot()
-    assert len(assert_labels_are_clear(ax)) == 2
+    assert len(assert_labels_are_clear(ax)) == 1
     assert ax.get_ylim()[0] < 0
 
 
@@ -110,12 +117,15 @@ def test_unrelated_points_are_never_paired():
         "far": hopf(0.5, 2.5),
         "a harmonic": replace(partner, frequency_hz=10),
         "the other way": replace(partner, unstable_counts=(2, 0)),
+        "no onset": replace(partner, unstable_counts=(2, 4)),
         "on a saddle": replace(partner, unstable_counts=(1, 3)),
         "on the upper branch": hopf(2, 70),
         "past the fold": hopf(2.3, 15),
     }
     assert exact.pair([point], list(strangers.values()), branches, (0, 4)) == {}
-    assert exact.pair([hopf(1, 5), point], [*strangers.values(), partner], branches, (0, 4))[1] == 6
+    assert exact.pair([hopf(1, 5), point], [*strangers.values(), partner], branches, (0, 4))[1] == len(
+        strangers
+    )
     assert exact.pair([hopf(1, 5), point], [partner], branches, (0, 4)) == {1: 0}
     assert exact.with_exact(point, None).summary()["exact_status"] == "none nearby"
 
