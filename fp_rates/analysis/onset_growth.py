@@ -10,9 +10,10 @@ Array = NDArray[np.float64]
 _LINEAR = 0.05  # A departure below this share of the rate grows or decays as a sum of exponentials.
 _FADED = 1e-4  # of the largest departure: what is left below it is the solver's error
 _VISIBLE = 0.1  # of the largest mode at the end. The harmonics of a linear departure are smaller.
-_SAMPLES_PER_PERIOD = 24
-_LAGS = 48
-_MOST_MODES = 16
+_SAMPLES_PER_PERIOD = 12
+_FEWEST_SAMPLES = 200
+_LAGS = 120
+_MOST_MODES = 48  # A fixed delay rings at a whole comb of frequencies.
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def leading_mode(t: Array, rate_hz: Array, period: float) -> Mode:
     departure = (rate_hz - rate_hz[:, :1]) / scale
     dt, end = t[1] - t[0], _usable_end(departure, int(period / (t[1] - t[0])))
     period = min(period, _dominant_period(departure[:, end // 2 : end], dt))
-    stride = max(min(int(period / dt / _SAMPLES_PER_PERIOD), end // (4 * _LAGS)), end // 20_000, 1)
+    stride = max(min(int(period / dt / _SAMPLES_PER_PERIOD), end // _FEWEST_SAMPLES), end // 5000, 1)
     # Differences do not depend on where exactly rest lies.
     steps = np.diff(departure[:, :end:stride])
     steps = _principal_rows(steps)
@@ -42,7 +43,13 @@ def leading_mode(t: Array, rate_hz: Array, period: float) -> Mode:
     windows = ((count // 4, count), (count // 2, count), (count // 4, 3 * count // 4))
     main, *others = (_leading_exponent(steps[:, first:last]) / (stride * dt) for first, last in windows)
     error = max(abs(other.real - main.real) for other in others)
-    return Mode(main.real, error, 500 * abs(main.imag) / np.pi or None)
+    frequency_hz = 500 * abs(main.imag) / np.pi or None
+    # A departure may swell too fast, in too many modes, for a fit. Its envelope still tells.
+    early, late = (np.abs(part).max() for part in np.array_split(steps, 2, axis=1))
+    if main.real <= 2 * error and late > 3 * early:
+        growth = float(np.log(late / early) / (end * dt / 2))
+        return Mode(growth, growth / 3, frequency_hz)
+    return Mode(main.real, error, frequency_hz)
 
 
 def _usable_end(departure: Array, period: int) -> int:

@@ -38,8 +38,8 @@ def validate(
 ) -> Validation:
     """Simulate `against` "FP" or "spiking" on both sides of each Hopf point and fold, and at some cycles.
 
-    Each run near a Hopf point lasts `periods` of its oscillation: by default 8 for FP, and 100 but at
-    least 4 s for spiking neurons. `samples` more runs (8 and 0) step through the whole range, for the figure.
+    Each run near a Hopf point lasts `periods` of its oscillation: by default 8, and at least 150 ms,
+    for FP; 100, and at least 4 s, for spiking neurons. `samples` more runs (8 and 0) step through the range.
     For FP, `refine` divides the steps and spacings. For spiking neurons, `runs` (8) are spent on each onset,
     and `N` is the size of each population; one of the default size, 50,000, is cut to 4000 or to 4 K.
     """

@@ -17,7 +17,9 @@ _KICK = 0.004  # of the rate
 _FIRST_STEP = {"FP": 0.02, "spiking": 0.08}  # of the diagram's range
 _TRANSIENT = 0.15  # of a spiking run
 _LONGEST_RUN = 120_000.0  # ms
-_SHORTEST_SPIKING_RUN = 4000.0  # ms. A shorter one would save little beside the time to build the network.
+_PERIODS = {"FP": 8, "spiking": 100}
+# In ms. A slower rhythm must have time to show, and a spiking network takes longer than this to build.
+_SHORTEST_RUN = {"FP": 150.0, "spiking": 4000.0}
 
 
 def observe_onset(bench: Bench, point: Point, periods: float | None, runs: int) -> Onset:
@@ -28,7 +30,7 @@ def observe_onset(bench: Bench, point: Point, periods: float | None, runs: int) 
     )
     side, limits = _side(point), _limits(bench, point, stretch)
     period = 1000 / max(point.frequency_hz, 1e-9)
-    usual = max(100 * period, _SHORTEST_SPIKING_RUN) if bench.spiking else 8 * period
+    usual = max(_PERIODS[bench.against] * period, _SHORTEST_RUN[bench.against])
     duration = max(usual if periods is None else periods * period, 3 * bench.adaptation_time(point.value))
     first_step = _FIRST_STEP[bench.against] * bench.width
 
@@ -51,7 +53,7 @@ def observe_onset(bench: Bench, point: Point, periods: float | None, runs: int) 
     measure = partial(_ringing if bench.spiking else _growth, bench, stretch, duration, period)
     search = Search(measure, side, limits)
     if min(point.unstable_counts or (0,)) > 0 and all(
-        p.sign > 0 for p in search.straddle(point.value, first_step)
+        p.score > 0 for p in search.straddle(point.value, first_step)
     ):
         verdict = f"No onset: as predicted, {bench.subject} leaves this state on both sides of the point."
         return onset(verdict, search.probes)

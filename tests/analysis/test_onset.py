@@ -29,6 +29,12 @@ def test_an_unexpected_rhythm_in_another_population_is_found():
     assert (mode.growth, mode.frequency_hz) == pytest.approx((1e-4, 190), rel=1e-3)
 
 
+def test_a_comb_of_growing_modes_is_not_taken_for_decay():
+    comb = sum(wave(0.07 - 0.02 * k, 50 + 126 * k, 1e-3 / (1 + k)) for k in range(12))
+    mode = leading_mode(T, 10 + 10 * comb[None], 2.3)
+    assert (mode.growth, mode.frequency_hz) == pytest.approx((0.07, 50), rel=0.01)
+
+
 def test_a_departure_that_does_not_ring_has_no_frequency():
     mode = leading_mode(T, (10 + 1e-3 * np.exp(0.002 * T) + wave(-0.01, 4))[None], 250)
     assert mode.growth == pytest.approx(0.002, rel=1e-3)
