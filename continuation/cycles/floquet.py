@@ -7,13 +7,12 @@ stretched over a period is the trivial multiplier, which would be 1 without erro
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from continuation.cycles.collocation import Collocation
 from continuation.cycles.linear import sparse_lu
-from continuation.cycles.mesh import DEGREE
+from continuation.cycles.mesh import DEGREE, Integers
 from continuation.errors import ComputationError
 from continuation.system import Complexes, Floats
 
@@ -22,6 +21,8 @@ _LEADING = 6
 _DENSE_SIZE = 80
 #: Eigenvalues this far below the norm of a product are found again without the larger ones.
 _DYNAMIC_RANGE = 1e7
+#: An orbit expands if a perturbation may grow by more than exp(this) on a part of it.
+_MILD_GROWTH = 2.0
 _LARGEST_LOG = 700.0
 
 
@@ -119,57 +120,72 @@ def _with_delays(equations: Collocation, velocity: Floats) -> tuple[float, Compl
 
 
 class _Monodromy:
-    """Carries a perturbation of the history over one period, in stretches that each grow by little."""
+    """Carries a perturbation of the history over one period, one stretch after another.
+
+    A perturbation holds the history's `size` numbers, then those of the period. The error of the velocity's
+    direction hides any contraction that is stronger within one stretch. That matters only on an orbit that also
+    expands, so there each interval is a stretch, and elsewhere the whole period.
+    """
 
     def __init__(self, equations: Collocation, velocity: Floats) -> None:
-        from scipy.sparse import csc_array
-
         values, rows, columns = equations.entries
-        total, per_interval = velocity.size, DEGREE * velocity.shape[1]
+        total, n = velocity.size, velocity.shape[1]
         self.size = history = -int(columns.min())
-        self._velocity = velocity.take(np.arange(-history, total), mode="wrap")
-        self._weights = np.repeat(equations.mesh.weights, velocity.shape[1]).take(
-            np.arange(-history, total), mode="wrap"
-        )
-        growth = np.cumsum(equations.mesh.widths * np.maximum(equations.exponents.real.max(axis=1), 0))
-        cuts = per_interval * (1 + np.flatnonzero(np.diff(growth // 2)))
-        self._stretches = []
-        for start, stop in pairwise([0, *cuts, total]):
-            inside = (rows >= start) & (rows < stop)
-            oldest = int(columns[inside].min())
-            matrix = csc_array(
-                (values[inside], (rows[inside] - start, columns[inside] - oldest)),
-                shape=(stop - start, stop - oldest),
-            )
-            needed = min(int(columns[rows >= stop].min(initial=total)), total - history)
-            self._stretches.append(
-                (
-                    slice(history + oldest, history + start),
-                    slice(history + start, history + stop),
-                    slice(history + needed, history + stop),
-                    matrix[:, : start - oldest],
-                    sparse_lu(matrix[:, start - oldest :], "NATURAL"),
-                )
-            )
+        positions = np.arange(-history, total)
+        self._velocity = velocity.take(positions, mode="wrap")
+        self._weighted = self._velocity * np.repeat(equations.mesh.weights, n).take(positions, mode="wrap")
+        growth = equations.mesh.widths @ np.maximum(equations.exponents.real.max(axis=1), 0)
+        length = DEGREE * n if growth > _MILD_GROWTH else total
+        order = np.argsort(rows, kind="stable")
+        values, rows, columns = values[order], history + rows[order], history + columns[order]
+        starts = np.arange(history, history + total + 1, length)
+        cuts = np.searchsorted(rows, starts)
+        # What is still to be read after each stretch, by a later one or as the next period's history.
+        oldest = np.minimum.accumulate(np.r_[np.minimum.reduceat(columns, cuts[:-1]), total][::-1])[::-1]
+        self._stretches = [
+            _Stretch(values[part], rows[part] - start, columns[part], slice(start, start + length), needed)
+            for part, start, needed in zip(map(slice, cuts, cuts[1:]), starts, oldest[1:], strict=False)
+        ]
 
     def _along_velocity(self, window: slice, perturbation: Floats) -> Floats:
-        weighted = self._weights[window] * self._velocity[window]
+        weighted = self._weighted[window]
         return weighted @ perturbation[window] / (weighted @ self._velocity[window])
 
     def apply(self, histories: Floats) -> Floats:
         perturbation = np.zeros((len(self._velocity), histories.shape[1]))
         perturbation[: self.size] = histories
-        for past, present, window, coupling, lu in self._stretches:
-            perturbation[present] = -lu.solve(coupling @ perturbation[past])
-            perturbation[window] -= np.outer(
-                self._velocity[window], self._along_velocity(window, perturbation)
-            )
+        for stretch in self._stretches:
+            stretch.carry(perturbation)
+            window = stretch.window
+            perturbation[window] -= self._velocity[window, None] * self._along_velocity(window, perturbation)
         return perturbation[-self.size :]
 
     def trivial(self) -> float:
-        trivial = 1.0
-        for past, present, window, coupling, lu in self._stretches:
-            perturbation = self._velocity.copy()
-            perturbation[present] = -lu.solve(coupling @ perturbation[past])
-            trivial *= float(self._along_velocity(window, perturbation))
+        trivial, perturbation = 1.0, self._velocity.copy()
+        for stretch in self._stretches:
+            stretch.carry(perturbation)
+            trivial *= float(self._along_velocity(stretch.window, perturbation))
+            perturbation[stretch.own] = self._velocity[stretch.own]
         return trivial
+
+
+class _Stretch:
+    """Solves the linearised equations, given by their entries, for the numbers `own` from earlier ones."""
+
+    def __init__(self, values: Floats, rows: Integers, columns: Integers, own: slice, needed: int) -> None:
+        from scipy.sparse import csc_array
+
+        self.own, self.window = own, slice(needed, own.stop)
+        read, columns = np.unique(columns, return_inverse=True)
+        length = own.stop - own.start
+        self._past, shape = read[:-length], (length, len(read))
+        if length <= _DENSE_SIZE:
+            matrix = np.bincount(rows * len(read) + columns, values, length * len(read)).reshape(shape)
+            self._coupling, self._lu = -np.linalg.solve(matrix[:, -length:], matrix[:, :-length]), None
+        else:
+            matrix = csc_array((values, (rows, columns)), shape=shape)
+            self._coupling, self._lu = -matrix[:, :-length], sparse_lu(matrix[:, -length:], "NATURAL")
+
+    def carry(self, perturbation: Floats) -> None:
+        driven = self._coupling @ perturbation[self._past]
+        perturbation[self.own] = self._lu.solve(driven) if self._lu else driven

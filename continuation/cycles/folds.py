@@ -172,7 +172,9 @@ def _step(problem: Problem, fold: _Fold, step: float) -> tuple[_Fold, float]:
     widest = _CORNER_TURN if step <= _CORNER_STEP * loop.amplitude * 1.1 else _SMOOTH_TURN
     # The parameters are stationary across a fold, so their error is the square of this precision.
     precision = min(1e-3 / step, 0.05)
-    angle, slope = _zero(lambda angle: _test(cycle(angle), fold.rank), fold.slope * step, widest, precision)
+    # Towards a generalized Hopf point the slope fades with the square of the amplitude.
+    slope = fold.slope * step * min(cycle(0.0).loop.amplitude / loop.amplitude, 1.0) ** 2
+    angle, slope = _zero(lambda angle: _test(cycle(angle), fold.rank), slope, widest, precision)
     if not _inside(cycle(angle).loop):
         raise NoConvergence
     return _fold(cycle(angle), angle, fold.rank, slope / step), abs(angle)

@@ -11,6 +11,9 @@ from continuation.cycles.loop import Loop
 from continuation.cycles.mesh import Integers
 from continuation.system import Floats
 
+#: A dense row that became a pivot early would fill the factors. Scaled by this, it comes last.
+_BORDER = 2.0**-24
+
 
 class Factorisation:
     """Solves for a change z with (derivative of the equations) z = right, and normal . z = its target.
@@ -24,8 +27,10 @@ class Factorisation:
         self._n = n = equations.loop.values.shape[1]
         count, extra = len(mesh), len(normals)
         columns = equations.scalar_columns().reshape(-1, extra)
-        self._rows = np.array([(mesh.weights[:, None] * z.on(mesh).values).ravel() for z in normals])
-        corner = np.array([z.weighted * z.weights for z in normals])
+        self._rows = _BORDER * np.array(
+            [(mesh.weights[:, None] * z.on(mesh).values).ravel() for z in normals]
+        )
+        corner = _BORDER * np.array([z.weighted * z.weights for z in normals])
         self._condensed = not len(equations.delays)
         if not self._condensed:
             values, i, j = equations.entries
@@ -49,6 +54,7 @@ class Factorisation:
 
     def solve(self, right: Floats, targets: Floats) -> Loop:
         equations, n, extra = self._equations, self._n, len(targets)
+        targets = _BORDER * targets
         if not self._condensed:
             solution = self._lu.solve(np.concatenate([right.ravel(), targets]))
             return replace(equations.loop, values=solution[:-extra].reshape(-1, n), scalars=solution[-extra:])

@@ -140,9 +140,10 @@ def test_the_period_diverges_at_a_saddle_node_on_the_cycle():
     assert 2 * np.pi / branch.periods == pytest.approx(np.sqrt(branch.values**2 - 1), abs=1e-5)
 
 
-def test_a_stiff_canard_explosion_stays_stable_with_liouvilles_multiplier():
+@pytest.mark.parametrize("filtered", [x, delayed(x, 0.5)])
+def test_a_stiff_canard_explosion_stays_stable_with_liouvilles_multiplier(filtered):
     slow = 0.03
-    equations = {x: y - x**3 / 3 + x, y: slow * (a - x), z: 1e4 * (x - z)}
+    equations = {x: y - x**3 / 3 + x, y: slow * (a - x), z: 1e4 * (filtered - z)}
     branch = from_hopf(SymbolicSystem(equations, {a: 1.0}, guesses=[[1, -2 / 3, 1]]), (0.9, 1.1))
     assert branch.ends == ("hopf", "bound") and branch.stable.all() and not branch.points
     canards = [cycle for cycle in branch.cycles if -1.5 < cycle.minimum[0] < 0]

@@ -41,6 +41,7 @@ def test_one_curve_joins_two_generalized_hopf_points():
     assert first == pytest.approx(-((1 - second**2) ** 2) / 4, abs=2e-5)
 
 
+@pytest.mark.slow
 def test_the_catalytic_oscillators_curve_holds_the_folds_of_its_branches():
     system = problems.catalytic_oscillator()
     found = find_curves(system, {"q2": (0.5, 1.6), "k": (0.1, 1.1)}, engine="native")
