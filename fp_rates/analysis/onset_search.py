@@ -161,7 +161,7 @@ def locate_noisy(search: Search, centre: float, step: float, runs: int) -> Locat
         if len(probes) >= runs:
             break
         gaps = list(pairwise(edges))[max(first, 1) : max(last + 1, 2)]
-        search.at(np.mean(max(gaps, key=lambda gap: abs(gap[1] - gap[0]))))
+        search.at(sum(max(gaps, key=lambda gap: abs(gap[1] - gap[0]))) / 2)
         if len(search.probes) == len(probes):
             break
     best = int(misfit.argmin())

@@ -72,7 +72,7 @@ class Bench:
             if self.spiking:
                 from fp_rates.simulators.spiking import simulate_spiking
 
-                bin_width = float(np.clip(period // 1 * 0.05, 0.05, 1))
+                bin_width = 0.05 * int(np.clip(period, 1, 20))  # A whole number of steps.
                 duration = bin_width * np.ceil(duration / bin_width)
                 seed = (self.seed * 1009 + self.runs) % 2**31
                 trace = simulate_spiking(
@@ -160,5 +160,5 @@ def steps_without_fold(branch: Branch, step: int, direction: int) -> list[int]:
     """The steps from this one on, forward (1) or back (-1), until the parameter turns round."""
     steps = np.arange(step, len(branch.value)) if direction > 0 else np.arange(step, -1, -1)
     moves = np.sign(np.diff(branch.value[steps]))
-    turns = np.flatnonzero(moves * moves[np.argmax(moves != 0)] < 0) if len(moves) else []
+    turns = np.flatnonzero(moves * moves[moves != 0][:1].sum() < 0)
     return steps[: turns[0] + 1 if len(turns) else None].tolist()

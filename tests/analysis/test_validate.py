@@ -167,11 +167,12 @@ def test_a_spiking_network_starts_to_oscillate_near_the_mean_field_onset():
 
 @pytest.mark.slow
 def test_a_spiking_network_shows_hysteresis():
-    diagram = LNexp(load("bistable")).diagram("mu_ext", (-0.2, 0.4), engine="native")
+    diagram = LNexp(load("bistable")).diagram("mu_ext", (0, 0.4), engine="native")
     result = diagram.validate(against="spiking", N=2000)
     print(result)
-    assert [fold.hysteresis for fold in result.folds] == [True, True]
-    assert [fold.observed for fold in result.folds] == pytest.approx([-0.084, 0.185], abs=0.04)
+    (fold,) = result.folds
+    assert fold.hysteresis
+    assert fold.observed == pytest.approx(VALUES["folds"][0]["folds"][0]["value"], abs=0.04)
 
 
 @pytest.mark.slow

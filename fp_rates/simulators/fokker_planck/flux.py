@@ -85,9 +85,9 @@ def solve_density(
     rate = inflow / (1 - share * returning)
     above, returned = 0.0, share * rate + _TRACE
     for k in range(cells):
-        i = np.uint64(cells - 1 - k)
-        above = (p[i] + returned * echo[i]) + down[i] * above
-        p[i] = above
+        j = np.uint64(cells - 1 - k)  # Unsigned, which spares the check for a negative index.
+        above = (p[j] + returned * echo[j]) + down[j] * above
+        p[j] = above
     return rate
 
 
