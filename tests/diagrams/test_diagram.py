@@ -88,8 +88,8 @@ def test_a_failed_search_is_not_called_none_nearby(monkeypatch):
 
 
 def test_an_onset_is_not_paired_with_a_later_crossing():
-    """At weak noise FP oscillates from J = -0.0028, and a second pair of roots crosses at -0.0196."""
-    (point,) = LNexp(load("fig5b-top").replace(sigma_ext=0.4)).diagram("J", (-0.03, 0)).points
+    """At weak noise FP oscillates from J = -0.0012, and a second pair of roots crosses at -0.0189."""
+    (point,) = LNexp(load("fig5b-top").replace(sigma_ext=0.25)).diagram("J", (-0.03, 0)).points
     assert point.exact_status == "none nearby"
     assert "FP is unstable here" in point.notes[-1]
 
