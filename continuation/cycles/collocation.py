@@ -120,7 +120,7 @@ class Collocation:
 
     @cached_property
     def local_inverse(self) -> Floats:
-        return np.linalg.inv(self.local)
+        return np.asarray(np.linalg.inv(self.local), float)
 
     @cached_property
     def transfer(self) -> Floats:
@@ -177,10 +177,10 @@ class Collocation:
 
     @cached_property
     def exponents(self) -> Complexes:
-        """The eigenvalues of each interval's mean Jacobian, per period, as if all delays were zero."""
+        """The sorted eigenvalues of each interval's mean Jacobian, per period, as if all delays were zero."""
         n = self.loop.values.shape[1]
         jacobians = self.blocks[:, : 1 + len(self._pasts)].sum(axis=1).reshape(-1, DEGREE, n, n)
-        return self.period * np.linalg.eigvals(jacobians.mean(axis=1))
+        return np.asarray(np.sort_complex(np.linalg.eigvals(self.period * jacobians.mean(axis=1))), complex)
 
     def velocity_errors(self, velocity: Floats) -> Floats:
         """The relative error of the linearised equations over each interval.

@@ -70,7 +70,6 @@ def _pace(widths: Floats, exponents: Complexes) -> Floats:
     A stiff mode is damped too little on a wide interval. That is harmless once it is damped by more than all
     the growth along the orbit can undo, which on a canard is a great deal.
     """
-    exponents = np.sort_complex(exponents)
     needed = _NEGLIGIBLE + (widths @ np.maximum(exponents.real, 0)).sum()
     pace = np.zeros(len(widths))
     for mode in exponents.T:

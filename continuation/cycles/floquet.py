@@ -123,8 +123,8 @@ class _Monodromy:
     """Carries a perturbation of the history over one period, one stretch after another.
 
     A perturbation holds the history's `size` numbers, then those of the period. The error of the velocity's
-    direction hides any contraction that is stronger within one stretch. That matters only on an orbit that also
-    expands, so there each interval is a stretch, and elsewhere the whole period.
+    direction hides any contraction that is stronger within one stretch. That matters only on an orbit that
+    also expands, so there each interval is a stretch, and elsewhere the whole period.
     """
 
     def __init__(self, equations: Collocation, velocity: Floats) -> None:

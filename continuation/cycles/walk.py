@@ -7,14 +7,18 @@ from continuation.cycles.corrector import NoConvergence, Solution, converge
 from continuation.cycles.ends import SMALL_AMPLITUDE, at_edge, failure, hopf_ahead, period_diverges
 from continuation.cycles.heading import Heading
 from continuation.cycles.loop import Loop
-from continuation.cycles.measure import cycle_of, hopf_cycle
+from continuation.cycles.measure import NEUTRAL, cycle_of, hopf_cycle
 from continuation.cycles.results import Cycle
 from continuation.cycles.segment import Segment
 from continuation.cycles.starts import hopf_mode
 from continuation.errors import ComputationError
 
 _MOST_STEPS = 1000
+#: Where the equations have lost their meaning, a branch may wander for ever.
+_MOST_DOUBTFUL_STEPS = 60
 _SHORTEST_STEP = 1e-6
+#: Steps are cut down to this length to tell two bifurcations apart.
+_FINEST_SEPARATION = 1e-3
 #: The aim for the corrector's distance from the prediction, as a share of the step.
 _BEND = 0.12
 #: The aim for that distance in the parameter, as a share of its range, which keeps a fold round in a plot.
@@ -87,6 +91,10 @@ class Walk:
         else:
             turns = tangent.scalars[1] * heading.tangent.scalars[1] < 0
             points, notes = segment.bifurcations(self._solution, solution, step, turns)
+            slope = min(abs(z.unit().weighted[1]) for z in (tangent, heading.tangent))
+            hides = _hides_a_point(self._solution, cycle, points, turns and slope > 1e-3)
+            if hides and step > _FINEST_SEPARATION and not notes:
+                raise NoConvergence
             self.cycles += points
             self.notes += notes
         self.cycles.append(cycle)
@@ -147,7 +155,17 @@ class Walk:
         if diverging and self._was_diverging:
             return "period_diverges"
         self._was_diverging = diverging
+        latest = self.cycles[-_MOST_DOUBTFUL_STEPS:]
+        if sum(bool(set(cycle.doubts) - {NEUTRAL}) for cycle in latest) == _MOST_DOUBTFUL_STEPS:
+            return f"step_limit: The branch goes on, but its last {len(latest)} cycles are not to be trusted."
         return None
+
+
+def _hides_a_point(before: Solution, after: Cycle, points: list[Cycle], turns: bool) -> bool:
+    """Whether multipliers crossed both ways within a step, so that the points found cannot be all."""
+    crossed = sum(2 if point.kind == "torus" else 1 for point in points)
+    folds = any(point.kind == "cycle_fold" for point in points)
+    return crossed > abs(after.unstable_count - before.floquet.unstable_count) or (turns and not folds)
 
 
 def _bound_passed(loop: Loop) -> float | None:

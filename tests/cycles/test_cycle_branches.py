@@ -116,6 +116,14 @@ def test_multipliers_of_a_transverse_plane_cross_the_circle(turning, kind):
     assert branch.cycles[-1].unstable_count == (2 if turning else 1)
 
 
+def test_a_fold_and_a_torus_point_next_to_each_other_are_both_found():
+    growth = (R - 0.49) / 10
+    system = rotor(a + R - R**2, more={u: growth * u - 0.3 * v, v: 0.3 * u + growth * v})
+    torus, fold = from_hopf(system, (-1, 1)).points
+    assert (torus.kind, fold.kind) == ("torus", "cycle_fold")
+    assert [torus.parameters[0], fold.parameters[0]] == pytest.approx([-0.2499, -0.25], abs=1e-6)
+
+
 def test_a_branch_between_two_hopf_points_is_continued_once():
     system = rotor(1 - a**2 - R)
     (branch,) = find_cycles(system, find_branches(system, "a", (-2, 2), engine="native")).branches
