@@ -9,14 +9,16 @@ from continuation.branch_scan import BranchScan
 from continuation.crossings import departures
 from continuation.engine import Engine
 from continuation.errors import ComputationError
-from continuation.linearisation import is_ordinary
 from continuation.results import Diagram, SpecialPoint
 from continuation.system import Floats, System
 from continuation.track import Track
 
 #: Where in the range equilibria are sought. No inner one is round, so none falls on a textbook singularity.
-_SEARCHES = (0.5137, 0.0, 1.0, 0.1721, 0.8293, 0.3389, 0.6719)
+_SEARCHES = (0.5137, 0.0, 1.0, 0.2543, 0.7621)
 _SEARCHES_OF_A_SLICE = 3
+#: A system that has shown more than one equilibrium is searched here too.
+_FURTHER_SEARCHES = (0.1279, 0.3821, 0.6353, 0.8819)
+_DENSITY, _DENSITY_OF_A_SLICE = 32, 12
 _MOST_BRANCHES = 100
 
 
@@ -73,30 +75,34 @@ class Survey:
         self._seeds: deque[tuple[Floats, Floats]] = deque()
         self._crossings: dict[SpecialPoint, int] = {}
 
-        for fraction in _SEARCHES[: _SEARCHES_OF_A_SLICE if is_slice else None]:
-            at = p.copy()
-            at[free] = (1 - fraction) * bounds[0] + fraction * bounds[1]
-            try:
-                self._seeds.extend((np.asarray(x, float), at) for x in system.equilibria(at))
-            except ComputationError as error:
-                self.notes.append(
-                    f"The search for equilibria failed at {self._name} = {at[free]:.7g}: {error}"
-                )
-        while self._seeds:
-            x, at = self._seeds.popleft()
-            if any(scan.track.passes(x, at) for scan in self.scans):
-                continue
-            if len(self.scans) == _MOST_BRANCHES:
-                self.notes.append(f"There are more than {_MOST_BRANCHES} branches; the rest are left out.")
-                break
-            self.engine = self.engine or request.choose_engine(system, engine, x, at)
-            self._follow(self.engine, x, at)
+        self._search(p, _SEARCHES[: _SEARCHES_OF_A_SLICE if is_slice else None], engine)
+        if not is_slice and (len(self.scans) != 1 or any(point.kind != "hopf" for point in self.points)):
+            self._search(p, _FURTHER_SEARCHES, engine)
 
         # Where several branches meet, the eigenvalues along some of them show nothing.
         for point in self._crossings:
             for scan in self.scans:
                 if point not in scan.found and scan.track.passes(point.state, point.parameters):
                     scan.found[point] = (np.empty(0), 0)
+
+    def _search(self, p: Floats, fractions: tuple[float, ...], engine: str | None) -> None:
+        for fraction in fractions:
+            at = p.copy()
+            at[self._free] = value = (1 - fraction) * self._bounds[0] + fraction * self._bounds[1]
+            try:
+                self._seeds.extend((np.asarray(x, float), at) for x in self._system.equilibria(at))
+            except ComputationError as error:
+                self.notes.append(f"The search for equilibria failed at {self._name} = {value:.7g}: {error}")
+        while self._seeds:
+            x, at = self._seeds.popleft()
+            if any(scan.track.passes(x, at) for scan in self.scans):
+                continue
+            if len(self.scans) == _MOST_BRANCHES:
+                note = f"There are more than {_MOST_BRANCHES} branches; the rest are left out."
+                self.notes += [] if note in self.notes else [note]
+                break
+            self.engine = self.engine or request.choose_engine(self._system, engine, x, at)
+            self._follow(self.engine, x, at)
 
     def _follow(self, engine: Engine, x: Floats, p: Floats) -> None:
         try:
@@ -108,8 +114,7 @@ class Survey:
         middle = track.equations.place(track.nodes[len(track.nodes) // 2].y)
         if not track.passes(x, p) and any(scan.track.passes(*middle) for scan in self.scans):
             return
-        density = 16 if self._is_slice else 40 if is_ordinary(self._system, x, p) else 32
-        track.fill(density, smooth=not self._is_slice)
+        track.fill(_DENSITY_OF_A_SLICE if self._is_slice else _DENSITY, smooth=not self._is_slice)
         scan = BranchScan(track, self.points, self._crossings, with_lyapunov=not self._is_slice)
         scan.run()
         self.scans.append(scan)

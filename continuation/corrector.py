@@ -248,6 +248,8 @@ def fraction_at(equations: EquilibriumEquations, a: Node, b: Node, y: Floats) ->
     offset = hermite(a, b, fraction) - y
     offset -= offset @ chord / span**2 * chord
     miss = length(offset)
+    if miss < min(1e-3 * span**2, 3e-5):
+        return fraction
     if 1e-6 < miss < span / 4:
         try:
             found = correct(equations, y + offset, chord / span, a.borders, tolerance=1e-7, reach=span / 4)

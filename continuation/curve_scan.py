@@ -44,7 +44,7 @@ class CurveScan(Scan):
         self._seams: dict[Node, Seam | None] = {}
 
     def curve(self) -> Curve:
-        """Scan the track. At zero frequency the tests have no value, so such an end is set aside meanwhile."""
+        """Scan the track. At zero frequency the tests have no value, so such an end is set aside."""
         nodes, equations = self.track.nodes, self.equations
         ends: dict[int, Node] = {}
         if isinstance(equations, HopfEquations):
@@ -224,7 +224,7 @@ class CurveScan(Scan):
         )
 
     def _zero(self, a: Node, b: Node, function: Callable[[Node], float]) -> tuple[Node | None, float]:
-        """Where a function changes sign between two nodes, and its size there relative to that at the nodes."""
+        """Where a function changes sign between two nodes, and its size there relative to theirs."""
         from scipy.optimize import brentq
 
         tried: dict[float, tuple[float, Node]] = {0.0: (function(a), a), 1.0: (function(b), b)}

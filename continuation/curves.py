@@ -123,7 +123,7 @@ def _cut(
 def _can_fold(
     system: System, x: Floats, p: Floats, free: tuple[int, int], bounds: tuple[tuple[float, float], ...]
 ) -> bool:
-    """A zero eigenvalue belongs to a fold only if some parameter pushes along it; else branches cross there."""
+    """A zero eigenvalue is a fold only if some parameter pushes along it; else branches cross there."""
     scale = system.state_scale
     try:
         left = np.linalg.svd(system.jacobian(x, p) * scale / scale[:, None])[0][:, -1]

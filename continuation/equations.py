@@ -171,7 +171,7 @@ class HopfEquations(EquilibriumEquations):
     """F = 0 with a root at i omega.
 
     With real borders, Re g and Im g / omega are smooth in omega^2, so the curve stays regular right up to a
-    Bogdanov-Takens point, where it meets its lower bound. The last coordinate is asinh(omega^2 / scale^2) / 4.
+    Bogdanov-Takens point, which is a lower bound of the last coordinate, asinh(omega^2 / scale^2) / 4.
     """
 
     kind = "hopf"

@@ -76,4 +76,4 @@ def _differenced_forms(
     around = system.field_jacobian(history + shifts, p)
     along = (around[0] - around[1] + 1j * (around[2] - around[3])) * (system.state_scale / (2 * _DIFFERENCE))
     across = (around.sum(axis=0) - 4 * blocks) / _DIFFERENCE**2
-    return np.einsum("kr,rij->kij", partners, along), np.einsum("rij,rj->i", across, mode)
+    return (along.T @ partners.T).T, (across @ mode[..., None]).sum(axis=0)[:, 0]

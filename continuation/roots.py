@@ -26,7 +26,7 @@ def local_guesses(line: Line) -> Complexes:
 
 
 def fitted_guesses(line: Line) -> Complexes:
-    """The poles of rational (AAA) fits to overlapping runs of samples. Thinned runs see further from the line."""
+    """The poles of rational (AAA) fits to overlapping runs of samples. Thinned runs see further."""
     finite = np.isfinite(line.probes)
     s, probes = line.s[finite], line.probes[finite]
     guesses = []

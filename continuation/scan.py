@@ -16,7 +16,8 @@ _ROUGHLY = 2e-3
 _MOST_EXTRA_NODES = 1500
 _WATCHED_STABLE_ROOTS = 6
 _PEAK = 0.1
-_LONE_ROOTS = 4
+_WELL_PREDICTED = 0.05
+_LEADING_ROOTS = 4
 
 
 class Scan(ABC):
@@ -55,15 +56,11 @@ class Scan(ABC):
             row[: len(spectrum.roots)] = spectrum.roots[:width]
         # The real parts of a conservative system are rounding errors, whose signs mean nothing.
         real = np.where(np.abs(roots.real) > 1e-13 * np.abs(roots), roots.real, np.nan)
-        doubtful = may_cross(real, spans)
-        # A characteristic matrix shows only the roots near the axis, so a peak may show at one node alone.
-        lone = (
-            (np.abs(real[1:-1]) < 0.5 * np.abs(roots[1:-1].imag)) & np.isnan(roots[:-2]) & np.isnan(roots[2:])
-        )
-        lone = lone[:, :_LONE_ROOTS].any(axis=1) & (spans[:-1] + spans[1:] > 4 * _ROUGHLY)
-        doubtful[:-1] |= lone
-        doubtful[1:] |= lone
-        return doubtful
+        # A characteristic matrix shows only the roots near the axis. One that comes into view already close
+        # to it has moved fast, and has no neighbour to give its slope.
+        close, unseen = np.abs(real) < 0.5 * np.abs(roots.imag), np.isnan(roots)
+        sudden = (close[:-1] & unseen[1:] | close[1:] & unseen[:-1])[:, :_LEADING_ROOTS].any(axis=1)
+        return may_cross(real, spans) | sudden & (spans > _ROUGHLY / 2)
 
     def run(self) -> None:
         nodes = self.track.nodes
@@ -115,7 +112,7 @@ class Scan(ABC):
                 self.note(f"{self.stretch(run[0], run[-1])} no Hopf point can be sought. {reason}")
 
     def crossing(self, a: Node, b: Node) -> list[tuple[int, complex, complex]] | None:
-        """The rank and the values at both ends of each root with Im >= 0 that changes side, if they are plain."""
+        """The rank and the values at both ends of each root with Im >= 0 that changes side, if plain."""
         first, second = self.spectrum[a], self.spectrum[b]
         if UNCOUNTED in (first.unstable, second.unstable):
             return []
@@ -145,15 +142,18 @@ def may_cross(values: Floats, spans: Floats) -> np.ndarray:
     """Which steps may hold more zeros of any column than the signs at their ends show.
 
     A function that rises to zero and falls back is concave there, so the secant of the step before, drawn on,
-    overshoots it and reaches zero too. Where the sign does change, the slope must be much like its neighbours'.
+    overshoots it and reaches zero too. Where the sign does change, the slope must be like its neighbours'.
     """
     start, end, spans = values[:-1], values[1:], spans[:, None]
     rises = end - start
     slopes = np.full((len(rises) + 2, values.shape[1]), np.nan)
     slopes[1:-1] = rises / spans
     before, after = slopes[:-2] * spans, slopes[2:] * spans
+    errors = np.abs(before - rises), np.abs(after - rises)
     hidden = ((start + before) * start < 0) | ((end - after) * end < 0)
-    crooked = np.fmax(np.abs(before - rises), np.abs(after - rises)) > 0.75 * np.abs(rises)
+    # A step that one neighbour predicts well is smooth, however abruptly the other one changes.
+    hidden &= ~(np.fmin(*errors) < _WELL_PREDICTED * np.minimum(np.abs(start), np.abs(end)))
+    crooked = np.fmax(*errors) > 0.75 * np.abs(rises)
     # A node that stands out towards zero may lie on the flank of a peak much narrower than the steps.
     here, first, second = values[1:-1], rises[:-1], rises[1:]
     peaks = (first * second < 0) & (first * here < 0) & (np.abs(first - second) > _PEAK * np.abs(here))

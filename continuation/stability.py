@@ -1,4 +1,4 @@
-"""The eigenvalues that decide whether an equilibrium is stable, and a count that does not rest on a search."""
+"""The eigenvalues that decide whether an equilibrium is stable, and a count that rests on no search."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

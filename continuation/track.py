@@ -88,7 +88,7 @@ class Track:
         return np.array([node.y for node in self.nodes])
 
     def fill(self, density: int, *, smooth: bool) -> None:
-        """Add nodes: `density` across a parameter's range, and if `smooth`, enough to draw with straight lines."""
+        """Add nodes: `density` across a parameter's range, and if `smooth`, enough for a smooth plot."""
         if len(self.nodes) < 2:
             return
         y, tangents = self.coordinates(), np.array([node.tangent for node in self.nodes])

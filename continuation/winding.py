@@ -71,8 +71,11 @@ class Determinant:
 
 @cache
 def _probe_vectors(size: int) -> Floats:
-    """Fixed vectors in general position, so that no symmetry hides a root from the probe."""
-    return np.random.default_rng(size).normal(size=(2, size))
+    """Fixed vectors in general position, so that no symmetry hides a root from the probe.
+
+    They lean towards all ones, because the leading mode of a large network is often the common one.
+    """
+    return np.random.default_rng(size).normal(loc=1, size=(2, size))
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ class Line:
 
 
 def cutoff_frequency(determinant: Determinant) -> float:
-    """A frequency beyond which the loop gain stays below one, with room to spare for peaks between samples."""
+    """A frequency beyond which the loop gain stays below one, with room for peaks between samples."""
     characteristic = determinant.characteristic
     top = max(100.0, 10 * np.abs(characteristic.poles).max(initial=0))
     omega = np.union1d(_geometric(10 * determinant.lowest, top), _resonances(characteristic.poles, top, 0))

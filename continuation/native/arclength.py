@@ -21,10 +21,10 @@ from continuation.errors import ComputationError, OutsideDomain
 from continuation.system import Floats, System
 from continuation.track import NodePath
 
-_FIRST_STEP = 0.04
+_FIRST_STEP = 0.4
 _PARAMETER_STEP = 0.125
-#: Of the state's scale, or of half its size once that is larger.
-_STATE_STEP = 0.5
+#: Of the state's scale, or of a third of its size once that is larger.
+_STATE_STEP = 1.0
 _TURN = 0.3
 _SKEW = 0.02
 #: Steps this short may cross another curve or a kink. Longer ones that seem to have jumped the track.
@@ -123,7 +123,7 @@ def _stuck(equations: EquilibriumEquations, node: Node, failure: ComputationErro
 
 def _longest_step(equations: EquilibriumEquations, node: Node) -> float:
     speeds = np.abs(node.tangent).tolist()
-    state = max(speeds[: equations.n]) / (_STATE_STEP * max(1.0, np.abs(node.y[: equations.n]).max() / 2))
+    state = max(speeds[: equations.n]) / (_STATE_STEP * max(1.0, np.abs(node.y[: equations.n]).max() / 3))
     return 1 / max(state, max(speeds[equations.n :]) / _PARAMETER_STEP)
 
 

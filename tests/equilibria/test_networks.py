@@ -69,7 +69,7 @@ def assert_same_points(native, pycont):
         alike = [other for other in pycont.points if other.kind == point.kind]
         other = min(alike, key=lambda other: np.abs(other.parameters - point.parameters).max())
         assert other.parameters == pytest.approx(point.parameters, abs=1e-6)
-        assert other.omega == pytest.approx(point.omega, rel=1e-6)
+        assert (other.omega or 0) == pytest.approx(point.omega or 0, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", seeds(50, quick=(10, 19, 35)))

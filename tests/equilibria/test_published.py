@@ -45,7 +45,7 @@ def test_ab_reaction(form, engine):
 
 
 def catalytic_cusp():
-    """By elimination: on the equilibria q2 is a function of x and k, and its first two x-derivatives vanish."""
+    """By elimination: on the equilibria q2 is a function of x and k, whose first two x-derivatives vanish."""
     k = sp.Symbol("k")
     # z solves 5 z^2 - 2 x^2 - 10 x y = 0 with y = 1 - x - z (1 + 1 / k).
     slope = 10 * x * (1 + 1 / k)
