@@ -37,7 +37,10 @@ def _measure(
 
 def run(scale: int = 1) -> list[Figure]:
     """A larger scale lengthens the adaptation, which sharpens the cycles' fronts, and the fixed delay."""
-    slow = LNexp(load("fig5a-top").replace(tau_w=200.0 * scale, b=30.0 / scale))
+    slow = LNexp(load("fig5a-top"))
+    if scale > 1:
+        # Slower adaptation would let the bursts run away, unless the coupling is weaker.
+        slow = slow.replace(tau_w=200.0 * scale, b=30.0 / scale, J=0.026)
     delayed = LNexp(load("fig5b-top").replace(d=10.0 * scale**0.5))
     return [
         *_measure("fig5a-top over mu_ext 0 to 4", slow, "mu_ext", (0, 4), 3.0 if scale == 1 else None),
