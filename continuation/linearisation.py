@@ -85,7 +85,7 @@ class DelayCharacteristic(Characteristic):
         self._shift = max(open_loop.real.max(), 0) + margin
         self.poles = open_loop[open_loop.imag >= 0].astype(complex) - self._shift
 
-    def matrix(self, s: Complexes) -> Complexes:
+    def matrix(self, s: Complexes) -> np.ndarray:
         decay = np.exp(-s[:, None] * self._delays)
         s = s[:, None, None]
         undelayed = s * self._identity - self._instant
@@ -114,5 +114,5 @@ class DelayCharacteristic(Characteristic):
         return basis if np.linalg.cond(basis) < _WORST_EIGENBASIS else None
 
 
-def _perron_root(terms: Complexes) -> Floats:
+def _perron_root(terms: np.ndarray) -> Floats:
     return np.abs(np.linalg.eigvals(np.abs(terms).sum(axis=1))).max(axis=1)

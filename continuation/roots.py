@@ -29,7 +29,7 @@ def fitted_guesses(line: Line) -> Complexes:
     """The poles of rational (AAA) fits to overlapping runs of samples. Thinned runs see further."""
     finite = np.isfinite(line.probes)
     s, probes = line.s[finite], line.probes[finite]
-    guesses = []
+    guesses: list[Complexes] = []
     while not guesses or len(s) > _WINDOW // 3:
         for start in range(0, max(len(s) - _WINDOW // 2, 1), _WINDOW // 2):
             guesses.append(_fitted_poles(s[start : start + _WINDOW], probes[start : start + _WINDOW]))

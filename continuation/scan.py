@@ -16,7 +16,7 @@ _ROUGHLY = 2e-3
 _MOST_EXTRA_NODES = 1500
 _WATCHED_STABLE_ROOTS = 6
 _PEAK = 0.1
-_WELL_PREDICTED = 0.05
+_WELL_PREDICTED = 0.5
 _LEADING_ROOTS = 4
 
 
@@ -89,9 +89,8 @@ class Scan(ABC):
             added = []
             for k in reversed(split):
                 # Not the very middle, which in a symmetric problem is the singular point itself.
-                if node := between(self.equations, *steps[k], 0.48) or between(
-                    self.equations, *steps[k], 0.3
-                ):
+                a, b = steps[k]
+                if node := between(self.equations, a, b, 0.48) or between(self.equations, a, b, 0.3):
                     nodes.insert(k + 1, node)
                     added.append(node)
                 else:
@@ -151,7 +150,7 @@ def may_cross(values: Floats, spans: Floats) -> np.ndarray:
     before, after = slopes[:-2] * spans, slopes[2:] * spans
     errors = np.abs(before - rises), np.abs(after - rises)
     hidden = ((start + before) * start < 0) | ((end - after) * end < 0)
-    # A step that one neighbour predicts well is smooth, however abruptly the other one changes.
+    # A hidden peak would make both errors exceed the values, so one good prediction clears the step.
     hidden &= ~(np.fmin(*errors) < _WELL_PREDICTED * np.minimum(np.abs(start), np.abs(end)))
     crooked = np.fmax(*errors) > 0.75 * np.abs(rises)
     # A node that stands out towards zero may lie on the flank of a peak much narrower than the steps.

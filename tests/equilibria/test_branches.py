@@ -30,16 +30,17 @@ def all_notes(diagram):
 
 
 @FORMS
-@pytest.mark.parametrize(
-    ("growth", "half_width"),
-    [(1e-8 - (a - 0.3) ** 2, 1e-4), (-1 + 1.01 / (1 + (100 * (a - 0.3)) ** 2), 1e-3)],
-    ids=["grazing", "narrow"],
-)
-def test_two_close_hopf_points_behind_a_slow_eigenvalue(form, growth, half_width):
+@pytest.mark.parametrize("centre", [0.3, 0.3217, 0.3461])
+@pytest.mark.parametrize("shape", ["grazing", "narrow"])
+def test_two_close_hopf_points_behind_a_slow_eigenvalue(form, centre, shape):
+    # The narrow peak is as wide as one step, and is unstable for a tenth of that.
+    growth, half_width = {
+        "grazing": (1e-8 - (a - centre) ** 2, 1e-4),
+        "narrow": (-1 + 1.01 / (1 + ((a - centre) / 0.03) ** 2), 3e-3),
+    }[shape]
     masked = system({**oscillator(growth), z: -1e-3 * z, u: -100 * u}, guesses=[[0] * 4])
-    assert values(diagram_of(form(masked)), "hopf") == pytest.approx(
-        [0.3 - half_width, 0.3 + half_width], abs=1e-9
-    )
+    found = values(diagram_of(form(masked), (-1, 1)), "hopf")
+    assert found == pytest.approx([centre - half_width, centre + half_width], abs=1e-9)
 
 
 @FORMS

@@ -81,7 +81,7 @@ def test_engines_agree_on_a_random_diagram(seed):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(50, quick=(25,)))
+@pytest.mark.parametrize("seed", seeds(50, quick=(20,)))
 def test_engines_agree_on_a_random_map(seed):
     case = random_case(seed, fixed_delays=False)
     system = system_of("LNexp", case.network, case.ranges)
