@@ -40,7 +40,7 @@ def run(scale: int = 1) -> list[Figure]:
     slow = LNexp(load("fig5a-top"))
     if scale > 1:
         # Slower adaptation would let the bursts run away, unless the coupling is weaker.
-        slow = slow.replace(tau_w=200.0 * scale, b=30.0 / scale, J=0.026)
+        slow = slow.replace(tau_w=200.0 * scale, b=30.0 / scale, J=0.028)
     delayed = LNexp(load("fig5b-top").replace(d=10.0 * scale**0.5))
     return [
         *_measure("fig5a-top over mu_ext 0 to 4", slow, "mu_ext", (0, 4), 3.0 if scale == 1 else None),
