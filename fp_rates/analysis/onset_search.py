@@ -63,8 +63,13 @@ class Search:
         )
         return pair if self.side > 0 else pair[::-1]
 
-    def march(self, origin: float, probe: Probe, toward: int, stop: Callable[[Probe], bool]) -> Probe | None:
-        """Go on from a probe in growing strides, toward rest (-1) or away (1), until `stop` or the limit."""
+    def march(
+        self, origin: float, probe: Probe, toward: int, stop: Callable[[Probe], bool], aim: bool = False
+    ) -> Probe | None:
+        """Go on from a probe in growing strides, toward rest (-1) or away (1), until `stop` or the limit.
+
+        With `aim`, a stride ends just past where the score is heading for zero, which may be a narrow window.
+        """
         direction = toward * self.side
         limit = self.limits[direction > 0]
         room = abs(limit - origin)
@@ -72,16 +77,23 @@ class Search:
             if probe.value == limit:
                 return None
             stride = np.clip(abs(probe.value - origin), room / 1000, room / 4)
+            if aim:
+                stride = np.clip(1.05 * self._distance_to_zero(toward), stride / 8, stride)
             probe = self.at(limit if room < 1e-14 else probe.value + direction * stride)
         return probe
+
+    def _distance_to_zero(self, toward: int) -> float:
+        *_, behind, front = self.probes[::toward]
+        fall = abs(behind.score) - abs(front.score)
+        return abs(front.score * (front.value - behind.value)) / fall if 0 < fall < np.inf else np.inf
 
     def bracket(self, centre: float, step: float) -> tuple[Probe, Probe] | None:
         """Neighbouring probes with a negative and a positive score, or None if the limit comes first."""
         calm, active = self.straddle(centre, step)
         if calm.score > 0:
-            self.march(centre, calm, -1, lambda probe: probe.score <= 0)
+            self.march(centre, calm, -1, lambda probe: probe.score <= 0, aim=True)
         else:
-            self.march(centre, active, 1, lambda probe: probe.score > 0)
+            self.march(centre, active, 1, lambda probe: probe.score > 0, aim=True)
         return next((pair for pair in pairwise(self.probes) if pair[0].score <= 0 < pair[1].score), None)
 
     def bisect(self, calm: Probe, active: Probe, times: int) -> tuple[Probe, Probe]:

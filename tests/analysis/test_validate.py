@@ -57,6 +57,14 @@ def test_a_misplaced_prediction_changes_only_the_verdict():
     assert " early: " in onset.verdict
 
 
+def test_a_narrow_window_of_rest_is_not_stepped_over():
+    network = load("fig5b-top").replace(sigma_ext=0.4)
+    exact = FokkerPlanck(network).diagram("J", (-0.03, 0)).points
+    assert exact[1].value - exact[0].value < 0.002
+    (onset,) = LNexp(network).diagram("J", (-0.03, 0), engine="native").validate(samples=0).onsets
+    assert onset.observed_interval[0] <= exact[0].value <= onset.observed_interval[1] < exact[1].value
+
+
 def test_the_exact_diagram_is_confirmed():
     (onset,) = diagram_of(FIG5[3], FokkerPlanck).validate(samples=0).onsets
     assert onset.verdict.startswith("Confirmed")
