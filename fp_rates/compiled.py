@@ -1,12 +1,36 @@
 """How every kernel is compiled."""
 
+import hashlib
+import re
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 
 # Fused multiply-adds and reciprocals are safe. The other fast-math flags would drop our checks for NaN.
-_DEFAULTS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+_DEFAULTS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = Path(__file__).parent.parent.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_bytes() if path.is_file() else b""
+
+
+@cache
+def source_digest(module: str) -> str:
+    """A hash of one of our modules, and of all of ours that it imports at its top, directly or not."""
+    modules = [module]
+    for name in modules:
+        for origin, names in re.findall(
+            r"^from (fp_rates[\w.]*) import ([\w, ]*)", _source(name).decode(), re.M
+        ):
+            imported = [origin, *(f"{origin}.{part.strip()}" for part in names.split(",") if part.strip())]
+            modules += [other for other in imported if other not in modules and _source(other)]
+    return hashlib.sha256(b"".join(map(_source, modules))).hexdigest()
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -15,9 +39,19 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return lambda function: kernel(function, **options)
     options = _DEFAULTS | options
     try:
-        return numba.njit(function, cache=True, **options)
+        compiled = numba.njit(function, cache=True, **options)
     except RuntimeError:  # Numba found no folder that it may write to.
         return numba.njit(function, **options)
+    # Numba watches a kernel's own file alone, and would keep stale copies of what it calls in others.
+    if hasattr(compiled, "_cache"):
+        index = compiled._cache._cache_file
+        index._source_stamp = (index._source_stamp, source_digest(function.__module__))
+    return compiled
+
+
+def intrinsic(definition: Callable[..., Any]) -> Any:
+    """Numba's decorator, whose own annotations would have callers pass the typing context."""
+    return numba.extending.intrinsic(definition)
 
 
 def callback(function: Callable[..., int]) -> Any:

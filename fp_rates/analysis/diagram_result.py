@@ -14,15 +14,9 @@ from fp_rates.analysis.ranges import describe_range, heading
 from fp_rates.errors import InputError
 from fp_rates.network.network import Network
 from fp_rates.network.parameters import convert
-from fp_rates.storage import Result
+from fp_rates.storage.result import ReadOnly, Result
 
 NO_EXACT = "none nearby"
-
-
-class ReadOnly:
-    """For the parts of a result: their arrays cannot be written to either."""
-
-    __post_init__ = Result.__post_init__
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

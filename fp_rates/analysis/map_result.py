@@ -9,10 +9,9 @@ from continuation.partition import Region
 from continuation.plots import POINTS
 from continuation.system import Floats
 from fp_rates.analysis import tables
-from fp_rates.analysis.diagram_result import ReadOnly
 from fp_rates.analysis.ranges import Range, describe_range, heading
 from fp_rates.network.network import Network
-from fp_rates.storage import Result
+from fp_rates.storage.result import ReadOnly, Result
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

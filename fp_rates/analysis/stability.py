@@ -7,7 +7,7 @@ import numpy as np
 
 from continuation.system import Complexes, DynamicalSystem, Floats
 from fp_rates.network.network import Network
-from fp_rates.storage import Result
+from fp_rates.storage.result import ReadOnly, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ def rates_text(rate_hz: Floats) -> str:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Equilibrium:
+class Equilibrium(ReadOnly):
     """A steady state, with one number per population: `w` in pA, `V_mean` in mV, and the total input.
 
     `eigenvalues` are in 1/ms, rightmost first; where there are infinitely many, these are the rightmost few.
@@ -40,8 +40,6 @@ class Equilibrium:
     unstable_count: int
     state: Floats | None = None
     notes: tuple[str, ...] = ()
-
-    __post_init__ = Result.__post_init__
 
     @property
     def stable(self) -> bool:

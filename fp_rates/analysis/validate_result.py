@@ -6,11 +6,11 @@ from typing import Any
 
 from continuation.system import Floats
 from fp_rates.analysis import tables
-from fp_rates.analysis.diagram_result import Diagram, ReadOnly
+from fp_rates.analysis.diagram_result import Diagram
 from fp_rates.analysis.onset_search import Probe
 from fp_rates.analysis.overlay import Overlay
 from fp_rates.analysis.ranges import describe_range
-from fp_rates.storage import Result
+from fp_rates.storage.result import ReadOnly, Result
 
 
 class _Finding(ReadOnly):

@@ -175,7 +175,7 @@ class RateModel(Model):
 
     def system(self, *names: str, bounds: Sequence[Range] | None = None) -> "NetworkSystem":
         """The model as a `continuation.System` in these parameters, which will move within `bounds`."""
-        moving = dict(zip(names, bounds or [None] * len(names), strict=True))
+        moving: Moving = dict(zip(names, bounds, strict=True)) if bounds else dict.fromkeys(names)
         claimed: set[tuple[str, int]] = set()
         for name in names:
             field, _, indices = self.network.address(name)

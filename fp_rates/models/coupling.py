@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from fp_rates.compiled import kernel
+from fp_rates.compiled import intrinsic, kernel
 from fp_rates.models.layout import INPUT_COUNT, POPULATION_BYTES, SIGNAL_COUNT, offset
 
 #: A mean delay that a diagram takes down to zero keeps its stages, which then have this mean (ms).
@@ -36,7 +35,7 @@ def _call(context: Any, function: Any, population: Any, x: Any, extra: Any, out:
 
 
 @inner
-def at(array: Any, index: int) -> int:
+def at(array: Any, index: int) -> Any:
     """The address of a float in a contiguous array."""
     return np.int64(array.ctypes.data) + 8 * index
 

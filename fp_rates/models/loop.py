@@ -60,7 +60,7 @@ class Loop(Characteristic):
         count = self.balance.count
         if len(omega) * count**2 > _NUMBERS_AT_ONCE and len(omega) > 1:
             return np.concatenate([self.gain_bound(half) for half in np.array_split(omega, 2)])
-        s, own = 1j * omega, np.arange(count)
+        s, own = np.asarray(1j * omega, complex), np.arange(count)
         local = self.local(s)
         moduli = np.zeros((len(s), count, count))
         moduli[:, *self._ends] = np.abs(self._synaptic(s, local))

@@ -94,7 +94,7 @@ def _scan(balance: Balance, density: int) -> tuple[Floats, int]:
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:
     try:
-        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+        return np.linalg.solve(matrices, vectors[..., None])[..., 0].astype(float, copy=False)
     except np.linalg.LinAlgError:
         return (np.linalg.pinv(matrices) @ vectors[..., None])[..., 0]
 

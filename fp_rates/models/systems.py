@@ -181,7 +181,7 @@ class StateSystem(NetworkSystem, DynamicalSystem):
     def field_jacobian(self, histories: Floats, p: Floats) -> Floats:
         blocks = self._blocks(histories, p)
         if self.assembly.implicit:
-            return np.linalg.solve(np.eye(self._shape[1]) - blocks[:, -1:], blocks[:, :-1])
+            blocks[:, :-1] = np.linalg.solve(np.eye(self._shape[1]) - blocks[:, -1:], blocks[:, :-1])
         return blocks[:, :-1]
 
     def residual(self, x: Floats, p: Floats) -> Floats:

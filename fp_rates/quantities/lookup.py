@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from fp_rates.compiled import kernel
+from fp_rates.compiled import intrinsic, kernel
 
 TERMS = 6
 LANES = 4

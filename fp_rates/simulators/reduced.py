@@ -145,7 +145,11 @@ def simulate_reduced(
         model=model.name,
         network=model.network,
         t=np.linspace(0, duration, samples + 1),
-        **dict(zip(("rate_hz", "w", "V_mean", "mu_tot", "sigma_tot"), courses, strict=True)),
+        rate_hz=courses[0],
+        w=courses[1],
+        V_mean=courses[2],
+        mu_tot=courses[3],
+        sigma_tot=courses[4],
         states=states if recorded else None,
         notes=tuple(notes),
     )

@@ -8,11 +8,8 @@ from typing import Any
 import numpy as np
 
 
-class Result:
-    """A frozen dataclass that prints as a short table, draws itself, and is saved by `save`.
-
-    Its fields hold numbers, strings, None, arrays, tuples, dicts, networks and our other dataclasses.
-    """
+class ReadOnly:
+    """A frozen dataclass whose arrays cannot be written to either."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -20,6 +17,13 @@ class Result:
                 view = value.view()
                 view.flags.writeable = False
                 object.__setattr__(self, name, view)
+
+
+class Result(ReadOnly):
+    """A frozen dataclass that prints as a short table, draws itself, and is saved by `save`.
+
+    Its fields hold numbers, strings, None, arrays, tuples, dicts, networks and our other dataclasses.
+    """
 
     def summary(self) -> dict[str, Any]:
         """The main numbers, as one entry of the command line's JSON."""
