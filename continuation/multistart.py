@@ -32,7 +32,7 @@ def search_equilibria(
     for _ in range(_ITERATIONS):
         residuals, jacobians = equations(states[active])
         with np.errstate(all="ignore"):
-            defined: np.ndarray = np.isfinite(residuals).all(axis=1) & np.isfinite(jacobians).all(axis=(1, 2))
+            defined = np.isfinite(residuals.sum(axis=1) + jacobians.sum(axis=(1, 2)))
             regular = defined & (np.linalg.slogdet(jacobians)[0] != 0)
             steps = np.zeros_like(residuals)
             steps[regular] = -np.linalg.solve(jacobians[regular], residuals[regular, :, None])[..., 0]
