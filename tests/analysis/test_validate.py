@@ -165,7 +165,6 @@ def test_refusals(options, message):
 @pytest.mark.slow
 def test_a_spiking_network_starts_to_oscillate_near_the_mean_field_onset():
     result = diagram_of(FIG5[3]).validate(against="spiking")
-    print(result, *result.onsets[0].probes, sep="\n")
     (onset,), exact = result.onsets, FIG5[3]["hopf"]["FP"]
     low, high = onset.observed_interval
     assert result.N == (4000,)
@@ -177,7 +176,6 @@ def test_a_spiking_network_starts_to_oscillate_near_the_mean_field_onset():
 def test_a_spiking_network_shows_hysteresis():
     diagram = LNexp(load("bistable")).diagram("mu_ext", (0, 0.4), engine="native")
     result = diagram.validate(against="spiking", N=2000)
-    print(result)
     (fold,) = result.folds
     assert fold.hysteresis
     assert fold.observed == pytest.approx(VALUES["folds"][0]["folds"][0]["value"], abs=0.04)
@@ -186,7 +184,6 @@ def test_a_spiking_network_shows_hysteresis():
 @pytest.mark.slow
 def test_the_onsets_of_the_ei_network_are_confirmed():
     result = FokkerPlanck(load("ei")).diagram("E.mu_ext", (0, 2)).validate(samples=0)
-    print(result)
     onsets = result.onsets
     assert {onset.verdict.split(":")[0] for onset in onsets} == {"Confirmed"}
     assert onsets[0].observed_frequency_hz < 5 < 30 < onsets[-1].observed_frequency_hz
@@ -211,7 +208,6 @@ def test_simulation_confirms_the_exact_onsets_of_random_networks(first):
             own |= dict(d=rng.uniform(1, 8), tau_d=rng.choice([0, 1]), delay_order=int(rng.integers(1, 4)))
         result = FokkerPlanck(Network(**own)).diagram("mu_ext", (-0.5, 4)).validate(samples=0)
         verdicts += [(seed, finding.verdict) for finding in (*result.onsets, *result.folds)]
-    print(*verdicts, sep="\n")
     unseen = ("No onset: as predicted", "Not checked: both states")
     seen = [(seed, verdict) for seed, verdict in verdicts if not verdict.startswith(unseen)]
     assert [entry for entry in seen if not entry[1].startswith("Confirmed")] == []
