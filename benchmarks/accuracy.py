@@ -2,7 +2,7 @@
 
     python -m benchmarks.accuracy FOLDER [--only oscillations|inputs] [--spiking-only]
 
-The spiking runs take about half an hour of CPU and 6 GB. Their traces are kept in FOLDER and reused.
+The spiking runs take about half an hour of CPU and 12 GB. Their traces are kept in FOLDER and reused.
 """
 
 import argparse

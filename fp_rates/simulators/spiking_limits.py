@@ -13,9 +13,10 @@ from fp_rates.simulators.spiking_wiring import MAX_DELAY_STEPS, MAX_NEURONS, is_
 MAX_STEPS = 200_000_000  # Brian2 looks up the input by a 32-bit index, at an eighth of the step.
 _BYTES_AT_REST = 400e6  # Python, Brian2 and the compiler
 _BYTES_PER_NEURON = 700
-_BYTES_PER_SYNAPSE = 90
+_BYTES_PER_SYNAPSE = 100
 _DISK_PER_SYNAPSE = 40
-_PEAK_KHZ = 0.2  # The rate for which the queue of spikes in flight and the raster are reckoned.
+_BURST_KHZ = 0.6  # The first burst of an excitatory network, which fills the queue of spikes in flight.
+_MEAN_KHZ = 0.2  # for the raster
 
 
 def longest_delay(link: Connection) -> float:
@@ -53,8 +54,8 @@ def needed_memory(network: Network, input_steps: int = 1, bins: int = 0, raster_
     neurons = sum(population.N for population in network.populations)
     delay = max((longest_delay(link) for link in network.connections if is_active(link)), default=0)
     # Each slot of Brian2's ring of pending events keeps the largest size that it ever had.
-    queue = 4 * _PEAK_KHZ * delay
-    records = len(network.populations) * (100 * input_steps + 130 * bins) + 40 * _PEAK_KHZ * raster_ms
+    queue = 4 * _BURST_KHZ * delay
+    records = len(network.populations) * (100 * input_steps + 130 * bins) + 40 * _MEAN_KHZ * raster_ms
     synapses = count_synapses(network) * (_BYTES_PER_SYNAPSE + queue)
     return _BYTES_AT_REST + _BYTES_PER_NEURON * neurons + synapses + records
 
