@@ -65,7 +65,7 @@ def test_a_lyapunov_coefficient_that_rings_at_a_seam_gives_no_points(cubic, trus
     assert "seam" in note
 
 
-@FORMS
+@pytest.mark.parametrize("form", [lambda same: same, pytest.param(AsLoop, marks=pytest.mark.slow)])
 def test_zero_hopf_is_one_point_and_its_pole_is_no_generalized_hopf(form):
     problem = system(
         oscillator(b + z, cubic=0) | {z: a - z**2 + x**2 + y**2}, guesses=[[0, 0, 1], [0, 0, -1]]

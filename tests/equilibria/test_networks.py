@@ -88,6 +88,7 @@ def test_engines_agree_on_a_random_map(seed):
     assert_same_points(*(find_curves(system, case.ranges, engine=name) for name in ("native", None)))
 
 
+@pytest.mark.slow
 def test_a_map_of_the_fokker_planck_system_crosses_its_diagram():
     ranges = {"mu_ext": (0.8, 1.2), "J": (0.028, 0.032)}
     (curve,) = find_curves(system_of("FP", load("fig5a-top"), ranges), ranges).curves
