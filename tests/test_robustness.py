@@ -65,7 +65,9 @@ def faults(model, diagram):
         drawn = 0
         for branch in diagram.branches:
             crossings = np.flatnonzero((branch.value[:-1] < value) != (branch.value[1:] < value))
-            drawn += np.sum(branch.rate_hz[crossings].max(axis=1) < 990)
+            share = (value - branch.value[crossings]) / np.diff(branch.value)[crossings]
+            fastest = branch.rate_hz.max(axis=1)
+            drawn += np.sum(fastest[crossings] + share * np.diff(fastest)[crossings] < 990)
         there = sum(rates.max() < 990 for rates, _ in counted_equilibria(model, param, value))
         if drawn != there:
             yield f"{drawn} branches but {there} equilibria at {value}"

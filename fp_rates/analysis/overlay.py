@@ -54,8 +54,8 @@ def _plot_rows(results: tuple[Any, ...], axes: Any) -> Any:
 
 
 def overlay(results: Iterable[Result]) -> Result:
-    """Join diagrams, maps, traces, stabilities, responses or quantities, to plot or save as one."""
-    from fp_rates.analysis import diagram, map, response, stability
+    """Join diagrams, maps, traces, stabilities, responses, validations or quantities into one result."""
+    from fp_rates.analysis import diagram, map, response, stability, validate_result
     from fp_rates.quantities.report import Quantities
     from fp_rates.simulators import trace
 
@@ -66,13 +66,14 @@ def overlay(results: Iterable[Result]) -> Result:
         trace.Trace: trace.overlay,
         stability.Stability: Overlay,
         response.Response: Overlay,
+        validate_result.Validation: validate_result.ValidationOverlay,
         Quantities: Overlay,
     }
     kinds = {type(result) for result in together}
     if len(kinds) != 1 or not kinds <= joiners.keys():
         raise InputError(
-            "overlay takes a list of results of one kind: diagrams, maps, traces, stabilities, responses "
-            "or quantities."
+            "overlay takes a list of results of one kind: diagrams, maps, traces, stabilities, responses, "
+            "validations or quantities."
         )
     if kinds == {response.Response} and len({result.modulate for result in together}) > 1:
         raise InputError("These responses are to different inputs; overlay like ones.")

@@ -110,7 +110,8 @@ class ReducedModel(RateModel):
             table.seam(names, m, s)
             for table, m, s in zip(self.tables, mu.tolist(), sigma.tolist(), strict=True)
         )
-        return max(filter(None, seams), key=lambda seam: seam.jump, default=None)
+        worst = max(filter(None, seams), key=lambda seam: seam.jump, default=None)
+        return worst and Seam(f"{worst.description} (the model FP has no seams)", worst.jump)
 
     def _simulator(self) -> tuple[Any, Any]:
         from fp_rates.simulators.reduced import simulate_reduced
