@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fp_rates.analysis.map_result import Map
     from fp_rates.analysis.neuron import (
         density,
+        linear_response,
         plot_filters,
         plot_quantities,
         plot_spectrum,
@@ -62,6 +63,7 @@ __all__ = [
     "__version__",
     "compare",
     "density",
+    "linear_response",
     "load",
     "load_result",
     "overlay",
@@ -81,6 +83,7 @@ _MODULES = {
     "Diagram": "analysis.diagram_result",
     "Map": "analysis.map_result",
     "density": "analysis.neuron",
+    "linear_response": "analysis.neuron",
     "plot_filters": "analysis.neuron",
     "plot_quantities": "analysis.neuron",
     "plot_spectrum": "analysis.neuron",

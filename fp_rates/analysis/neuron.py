@@ -11,7 +11,7 @@ from fp_rates.errors import InputError
 from fp_rates.network.network import Network
 from fp_rates.network.parts import Neuron
 from fp_rates.network.text import quote
-from fp_rates.quantities import plots, report, spectrum_plot, steady, table_file
+from fp_rates.quantities import plots, report, response, spectrum_plot, steady, table_file
 from fp_rates.quantities.spectrum import spectrum as spectrum_of_neuron
 
 _Rest = ParamSpec("_Rest")
@@ -37,6 +37,7 @@ def steady_rate_hz(neuron: Neuron, mu: ArrayLike, sigma: ArrayLike) -> NDArray[n
 
 
 density = _taking_a_network(steady.density)
+linear_response = _taking_a_network(response.linear_response)
 quantities_at = _taking_a_network(report.quantities_at)
 spectrum = _taking_a_network(spectrum_of_neuron)
 write_table = _taking_a_network(table_file.write_table)
