@@ -9,6 +9,12 @@ import fp_rates as fr
 pytestmark = pytest.mark.filterwarnings("ignore::fp_rates.errors.ValidityWarning")
 
 MODELS = [fr.LNexp, fr.LNdos, fr.Spec1, fr.Spec2, fr.FokkerPlanck]
+OTHER_NEURONS = {
+    "leaky": dict(neuron="lif", V_s=-45, V_r=-75),
+    "quadratic": dict(neuron="qif", V_s=-20),
+    "perfect": dict(neuron="pif", V_lb=-100),
+    "fast and sharp": dict(g_L=20, Delta_T=0.5, V_T=-52, V_r=-80),
+}
 PROBES = 7
 # rad/ms. Even steps resolve delays of 10 ms; the rest is geometric.
 OMEGA = np.unique(np.concatenate([[0], np.geomspace(1e-5, 300, 400), np.linspace(0, 4, 400)]))
@@ -105,9 +111,9 @@ def faults(model, diagram):
                 yield f"the counts are {before} and {after} around the Hopf point at {point.value}"
 
 
-def audit(kind, seed):
-    case = random_case(seed, refractory=kind is not fr.Spec2)
-    model = kind(case.network)
+def audit(kind, seed, neuron=None):
+    case = random_case(seed, refractory=kind is not fr.Spec2 and neuron is None)
+    model = kind(case.network.replace(**neuron or {}))
     try:
         diagram = model.diagram(case.param, case.bounds, exact=False)
     except fr.ComputationError as error:
@@ -128,6 +134,14 @@ def test_a_few_random_networks(kind, seed):
 @pytest.mark.parametrize("seed", range(200))
 def test_200_random_networks(kind, seed):
     audit(kind, seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("neuron", OTHER_NEURONS)
+@pytest.mark.parametrize("seed", range(200, 206))
+def test_other_neurons(kind, neuron, seed):
+    audit(kind, seed, OTHER_NEURONS[neuron])
 
 
 def test_the_audit_notices_a_wrong_diagram():
