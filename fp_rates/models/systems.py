@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from fp_rates.models.base import RateModel
     from fp_rates.models.reduced import ReducedModel
 
+_FEW_STATES = 5
+
 
 class NetworkSystem(System):
     """What all forms share. Rates are in kHz, and stacks of states have the shape (count, n)."""
@@ -191,6 +193,17 @@ class StateSystem(NetworkSystem, DynamicalSystem):
         if self.assembly.lags:
             return super().jacobian(x, p)
         return self.field_jacobian(np.asarray(x)[None, None], p)[0, 0]
+
+    def characteristic(self, x: Floats, p: Floats) -> Loop | None:
+        """With fixed delays and many states, the loop is a far smaller matrix than the state equations'.
+
+        Its gain need not fall below one in an implicit system, for which the state equations solve.
+        """
+        if not self.assembly.lags or len(x) <= _FEW_STATES or self.assembly.implicit:
+            return None
+        self.residual(x, p)
+        records = self.assembly.populations
+        return self.model.loop(self.balance(p), np.concatenate([records["mu"], records["sigma"]]))
 
     def directional_derivatives(
         self, history: Floats, directions: Complexes, p: Floats
