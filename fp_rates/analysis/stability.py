@@ -152,6 +152,10 @@ def stability(model: "RateModel") -> Stability:
         rate, state = np.exp(steady.log_rate), system.from_moments(x, p)
         found = spectrum_at(system, state, p)
         seam = system.seam(state, p)
+        notes = found.notes + ((seam.description,) if seam else ())
+        # A negative determinant forces a real unstable root, unless one has passed through infinity.
+        if found.stable and np.linalg.slogdet(balance.jacobian(steady)).sign < 0:
+            notes += (f"this is a saddle, which {model.name} wrongly calls stable; add a delay, or use FP.",)
         equilibria.append(
             Equilibrium(
                 rate_hz=1000 * rate,
@@ -162,7 +166,7 @@ def stability(model: "RateModel") -> Stability:
                 eigenvalues=np.asarray(found.eigenvalues, complex),
                 unstable_count=int(found.unstable_count),
                 state=state if isinstance(system, DynamicalSystem) else None,
-                notes=found.notes + ((seam.description,) if seam else ()),
+                notes=notes,
             )
         )
     return Stability(model=model.name, network=model.network, equilibria=tuple(equilibria))

@@ -97,6 +97,13 @@ def test_brunel(g, eta, rate, frequency):
         assert 500 / np.pi * abs(equilibrium.eigenvalues[0].imag) == pytest.approx(frequency, abs=0.05)
 
 
+def test_spec2_without_delay_owns_up_to_a_saddle_that_it_calls_stable():
+    network = fr.Network(a=0, b=0, K=2000, J=0.0173, mu_ext=0, sigma_ext=1.125)
+    (rest, saddle), exact = fr.Spec2(network).equilibria(), fr.FokkerPlanck(network).equilibria()
+    assert saddle.stable and not exact[1].stable
+    assert "saddle" in saddle.notes[-1] and not any("saddle" in note for note in rest.notes)
+
+
 def test_runaway_excitation_is_one_sentence():
     with pytest.raises(fr.ComputationError, match=r"no equilibrium.*runs away"):
         fr.LNexp(fr.Network(a=0, b=0, K=1000, J=0.05)).equilibria()
