@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/fp-rates map fig5a-top --param mu_ext 0 4 --param J 0 0.05 --out demo/map
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -m slow

@@ -91,8 +91,12 @@ def faults(model, diagram):
         for step in np.union1d(
             np.linspace(0, len(counts) - 1, PROBES).astype(int), (edges[1:] + edges[:-1] + 1) // 2
         ):
-            # The search stops at 1 kHz, and a negative count says that the roots cannot be counted.
-            if on_point[step] or branch.rate_hz[step].max() > 990 or counts[step] < 0:
+            # The search stops at 1 kHz. Beside an uncountable step the equations are singular to rounding.
+            if (
+                on_point[step]
+                or branch.rate_hz[step].max() > 990
+                or counts[max(step - 1, 0) : step + 2].min() < 0
+            ):
                 continue
             found = counted_equilibria(model, param, branch.value[step])
             rates, count = nearest(found, branch.rate_hz[step]) if found else (np.inf, None)
