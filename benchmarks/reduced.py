@@ -24,13 +24,16 @@ def _compilations() -> int:
     return len(reduced_kernel.advance.signatures) + len(linearisation.local_jacobians.signatures)
 
 
-def _cost_per_connection(populations: int) -> tuple[float, int]:
-    network = brain(populations)
+def _cost_per_connection(populations: int) -> tuple[float, float, int]:
+    """Time at a fixed step, time with the default method, which takes more steps in a busier run, and memory."""
+    model = fr.LNexp(brain(populations))
     tracemalloc.start()
-    fr.LNexp(network).simulate(100)
+    model.simulate(100)
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return cpu_seconds(lambda: fr.LNexp(network).simulate(100)) / populations**2, memory // populations**2
+    fixed = cpu_seconds(lambda: model.simulate(50, method="euler"))
+    usual = cpu_seconds(lambda: model.simulate(100), 2)
+    return fixed / populations**2, usual / populations**2, memory // populations**2
 
 
 def run(scale: int = 1) -> list[Figure]:
@@ -53,7 +56,8 @@ def run(scale: int = 1) -> list[Figure]:
     # Ten times the usual size means ten times the connections.
     count = round(100 * scale**0.5)
     few, many = _cost_per_connection(10), _cost_per_connection(count)
-    for name, ratio in zip(("time", "memory"), np.divide(many, few), strict=True):
+    names = ("Time at Euler's step", "Time with the default method", "Memory")
+    for name, ratio in zip(names, np.divide(many, few), strict=True):
         figures.append(Figure(f"{name} per connection, {count} populations", ratio, "x", "10 populations", 1))
     large = brain(count)
     seconds = cpu_seconds(lambda: fr.LNexp(large).equilibria(), 1)

@@ -57,4 +57,5 @@ def intrinsic(definition: Callable[..., Any]) -> Any:
 def callback(function: Callable[..., int]) -> Any:
     """Compile a function of four addresses, which kernels then call through its own address."""
     signature = numba.int64(*[numba.int64] * 4)
-    return numba.cfunc(signature, cache=True, error_model="numpy", fastmath=_DEFAULTS["fastmath"])(function)
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": _DEFAULTS["fastmath"], "forceinline": True}
+    return numba.cfunc(signature, cache=True, **options)(function)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from fp_rates.models.balance import Balance
     from fp_rates.quantities.table import Table
 
+_RATE_SCALE = 0.04  # kHz
+
 #: A parameter that will move, with its range where that is known.
 Moving = Mapping[str, tuple[float, float] | None]
 
@@ -35,7 +37,8 @@ class Assembly:
         self.populations = self._population_records()
         self.connections = self._connection_records(list(moving.values()))
         count = len(self.populations)
-        self.state_count = count * self.size + int(self.connections["stages"].sum())
+        self._stage_sources = np.repeat(self.connections["source"], self.connections["stages"])
+        self.state_count = count * self.size + len(self._stage_sources)
         instant = (self.connections["lag"] == 0) & (self.connections["stages"] == 0)
         addresses = [getattr(module, name).address for name in FUNCTIONS]
         self.implicit = bool(module.ORDER and instant.any())
@@ -104,17 +107,16 @@ class Assembly:
         return tuple(states)
 
     def state_scale(self) -> Floats:
-        return np.concatenate([np.tile(self.module.SCALES, len(self.populations)), self.stages_at(0.04)])
-
-    def stages_at(self, rate: Floats | float) -> Floats:
-        """The delay stages after a long time at these rates (kHz)."""
-        sources = np.repeat(self.connections["source"], self.connections["stages"])
-        return np.broadcast_to(rate, len(self.populations))[sources]
+        stages = np.full(len(self._stage_sources), _RATE_SCALE)
+        return np.concatenate([np.tile(self.module.SCALES, len(self.populations)), stages])
 
     def steady_state(self, rate: Floats, mu: Floats, sigma: Floats, w: Floats) -> Floats:
         """The state of an equilibrium with these rates (kHz), total input moments and adaptation currents."""
-        own = np.broadcast_arrays(*self.module.steady(rate, mu, sigma, w, self.populations["C"]))
-        return np.concatenate([np.stack(own, axis=1).ravel(), self.stages_at(rate)])
+        state, own = np.empty(self.state_count), self.size * len(self.populations)
+        for index, value in enumerate(self.module.steady(rate, mu, sigma, w, self.populations["C"])):
+            state[index : own : self.size] = value
+        state[own:] = rate[self._stage_sources]
+        return state
 
     def local_arrays(self) -> tuple[Floats, Floats]:
         """Room for each population's d x' / d (x, inputs) and d signals / d (x, x')."""

@@ -74,6 +74,7 @@ class Balance:
         )
         self.values = {f: np.array([getattr(p, f) for p in populations], float) for f in _POPULATION_FIELDS}
         self.values |= {f: np.array([getattr(c, f) for c in connections], float) for f in _CONNECTION_FIELDS}
+        self._group()
         self._derive()
 
     def moved(self, addresses: Sequence[Address], p: Floats) -> "Balance":
@@ -85,6 +86,7 @@ class Balance:
                 for k in address.indices:
                     change: dict = {address.field: float(value)}
                     new.transfers[k] = Transfer(dataclasses.replace(new.transfers[k].neuron, **change))
+                new._group()
             else:
                 new.values[address.field] = new.values[address.field].copy()
                 new.values[address.field][list(address.indices)] = value
@@ -93,9 +95,6 @@ class Balance:
 
     def _derive(self) -> None:
         values = self.values
-        self.count = len(self.transfers)
-        self.C = np.array([transfer.neuron.C for transfer in self.transfers])
-        self.T_ref = np.array([transfer.neuron.T_ref for transfer in self.transfers])
         self.mu_ext, self.sigma_ext = values["mu_ext"], values["sigma_ext"]
         #: J K and (J^2 + J_sd^2) K, indexed [target, source].
         self.mean, self.variance = np.zeros((2, self.count, self.count))
@@ -104,9 +103,14 @@ class Balance:
         #: d mu / d r, with the spike-triggered adaptation.
         self.net_mean = self.mean - np.diag(values["b"] * values["tau_w"] / self.C)
         self.leak = values["a"] / self.C
+
+    def _group(self) -> None:
         self._groups: dict[Transfer, list[int]] = {}
         for k, transfer in enumerate(self.transfers):
             self._groups.setdefault(transfer, []).append(k)
+        self.count = len(self.transfers)
+        self.C = np.array([transfer.neuron.C for transfer in self.transfers])
+        self.T_ref = np.array([transfer.neuron.T_ref for transfer in self.transfers])
 
     def steady(self, mu: Floats, sigma: Floats) -> Steady:
         if len(self._groups) == 1:

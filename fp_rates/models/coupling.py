@@ -72,8 +72,11 @@ def refresh(populations: Any, connections: Any) -> None:
 def gather(order: int, populations: Any, connections: Any, x: Any, velocity: Any, external: float) -> None:
     """Sum each population's input and advance the delay stages. This is linear in x and the signals."""
     for k in range(len(populations)):
-        for moment in range(INPUT_COUNT):
+        for moment in range(2):
             populations[k].inputs[moment] = external * populations[k].external[moment]
+        if order:
+            for moment in range(2, INPUT_COUNT):
+                populations[k].inputs[moment] = external * populations[k].external[moment]
     for index in range(len(connections)):
         c = connections[index]
         source, target = populations[unsigned(c.source)], populations[unsigned(c.target)]

@@ -116,11 +116,13 @@ class _Generator:
             return []
         cell, where = offset("cells") + 2 * index, f"mu{index}, sigma{index}"
         lines += [
-            f"i, j = locate(table, {where}, int(P[{cell}]), int(P[{cell + 1}]))",
+            f"last_i, last_j = int(P[{cell}]), int(P[{cell + 1}])",
+            f"i, j = locate(table, {where}, last_i, last_j)",
             "if i < 0 or j < 0:",
             f"    P[{offset('mu')}], P[{offset('sigma')}] = {where}",
             "    return 1",
-            f"P[{cell}], P[{cell + 1}] = i, j",
+            "if i != last_i or j != last_j:",
+            f"    P[{cell}], P[{cell + 1}] = i, j",
         ]
         blocks: dict[tuple[int, int, int], list[str]] = {}
         for call in calls:

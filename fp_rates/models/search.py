@@ -1,7 +1,9 @@
 """Finds the equilibria of a network: all of them for one population, by many starts for several."""
 
+import math
 import warnings
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,50 +48,64 @@ def _mu_for_rate(transfer: Transfer, wait: Floats, sigma: Floats) -> tuple[Float
     raise ComputationError("The steady rate could not be inverted; check the neuron's parameters.")
 
 
+class _RateCurve(NamedTuple):
+    """`slopes` holds the derivatives by ln r of the rows of `values`: the rate, mu and <V>."""
+
+    nodes: Floats
+    values: Floats
+    slopes: Floats
+    spacing: Floats
+
+
 @lru_cache(maxsize=64)
 def _rate_curve(
     transfer: Transfer, sigma_ext: float, variance: float, shortest: float, density: int
-) -> tuple[Floats, Floats, Steady]:
+) -> _RateCurve:
     """The (mu, sigma) that sustain each rate of the scan, when the rate itself adds to the noise."""
     slow = np.geomspace(_LONGEST_WAIT, 1e4, 8 * density, endpoint=False)
     fast = np.geomspace(1e4, shortest, int(7 * density * np.log(1e4 / shortest)))
     wait = np.concatenate([slow, fast])
     sigma = np.sqrt(sigma_ext**2 + variance / (wait + transfer.neuron.T_ref))
     mu, steady = _mu_for_rate(transfer, wait, sigma)
-    return mu, sigma, steady
+    rate = np.exp(steady.log_rate)
+    sigma_slope = variance * rate / (2 * sigma)
+    mu_slope = (1 - steady.dlog_rate_dsigma * sigma_slope) / steady.dlog_rate_dmu
+    V_slope = steady.dV_dmu * mu_slope + steady.dV_dsigma * sigma_slope
+    values, slopes = np.array([rate, mu, steady.V_mean]), np.array([rate, mu_slope, V_slope])
+    return _RateCurve(np.column_stack([mu, sigma]), values, slopes, np.diff(steady.log_rate))
 
 
-def _scan(balance: Balance, density: int) -> tuple[Floats, int]:
+def _scan(balance: Balance, density: int) -> tuple[list[Floats], int]:
     """Starts for one population, and how many roots there must be at least.
 
     Each rate has exactly one mu, so the equilibria are the zeros of one function of the rate. A close pair
     of zeros has an extremum between them, so the neighbours of each extremum are starts too.
     """
-    transfer, variance = balance.transfers[0], float(balance.variance[0, 0])
-    neuron, gain, leak = transfer.neuron, balance.net_mean[0, 0], balance.leak[0]
+    transfer, variance = balance.transfers[0], balance.variance.item()
+    neuron, gain, leak = transfer.neuron, balance.net_mean.item(), balance.leak.item()
+    mu_ext, E_w = balance.mu_ext.item(), balance.values["E_w"].item()
     fastest = max(1 / RATE_LIMIT - neuron.T_ref, _SHORTEST_WAIT)
-    highest_mu = balance.mu_ext[0] + max(gain, 0) / (fastest + neuron.T_ref)
-    highest_mu += abs(leak) * (neuron.V_s - neuron.V_lb + abs(balance.values["E_w"][0] - neuron.V_r))
+    highest_mu = mu_ext + max(gain, 0) / (fastest + neuron.T_ref)
+    highest_mu += abs(leak) * (neuron.V_s - neuron.V_lb + abs(E_w - neuron.V_r))
     for shortest in (max(fastest, _USUAL_WAIT), fastest):
-        mu, sigma, steady = _rate_curve(transfer, float(balance.sigma_ext[0]), variance, shortest, density)
-        if mu[-1] > highest_mu:
+        nodes, values, slopes, spacing = _rate_curve(
+            transfer, balance.sigma_ext.item(), variance, shortest, density
+        )
+        if nodes[-1, 0] > highest_mu:
             break
-    rate = np.exp(steady.log_rate)
-    excess = balance.mu_at(rate[:, None], steady.V_mean[:, None])[:, 0] - mu
-    sigma_slope = variance * rate / (2 * sigma)
-    mu_slope = (1 - steady.dlog_rate_dsigma * sigma_slope) / steady.dlog_rate_dmu
-    slope = gain * rate - mu_slope - leak * (steady.dV_dmu * mu_slope + steady.dV_dsigma * sigma_slope)
+    weights = np.array([gain, -1, -leak])
+    excess, slope = weights @ values + (mu_ext + leak * E_w), weights @ slopes
 
-    nodes = np.column_stack([mu, sigma])
-    crossings = np.flatnonzero((excess[:-1] < 0) != (excess[1:] < 0))
-    share = excess[crossings] / (excess[crossings] - excess[crossings + 1])
-    starts = [nodes[crossings] + share[:, None] * (nodes[crossings + 1] - nodes[crossings])]
-    reach = 2 * np.diff(steady.log_rate) * np.maximum(np.abs(slope[:-1]), np.abs(slope[1:]))
-    turns = np.flatnonzero((slope[:-1] * slope[1:] < 0) & (np.abs(excess[:-1]) < reach))
-    starts += [nodes[turns], nodes[turns + 1]]
     # Below the scan the rate feeds nothing back, and the excess only falls with mu.
-    silent = int(excess[0] < 0)
-    return np.vstack([*starts, nodes[:silent] + np.array([excess[0] / 2, 0])]), len(crossings) + silent
+    negative = excess < 0
+    starts = [nodes[0] + (excess[0] / 2, 0)] if negative[0] else []
+    for k in (negative[:-1] != negative[1:]).nonzero()[0]:
+        starts.append(nodes[k] + excess[k] / (excess[k] - excess[k + 1]) * (nodes[k + 1] - nodes[k]))
+    at_least = len(starts)
+    for k in (slope[:-1] * slope[1:] < 0).nonzero()[0]:
+        if abs(excess[k]) < 2 * spacing[k] * max(abs(slope[k]), abs(slope[k + 1])):
+            starts += [nodes[k], nodes[k + 1]]
+    return starts, at_least
 
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:
@@ -137,20 +153,29 @@ def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]
     return roots
 
 
-def _plain_newton(balance: Balance, x: Floats) -> list[Floats]:
-    """Far cheaper from good starts. Gives nothing unless every start converges promptly."""
-    reach = 0.1
+def _plain_newton(balance: Balance, start: Floats) -> Floats | None:
+    """For one population and a good start. On plain floats, this is ten times quicker than `_newton`."""
+    gain, variance, leak = balance.net_mean.item(), balance.variance.item(), balance.leak.item()
+    drive, noise = balance.mu_ext.item() + leak * balance.values["E_w"].item(), balance.sigma_ext.item() ** 2
+    x, reach = start.copy(), 0.1
     for _ in range(6):
-        steady = balance.at(x)
-        step = _solve(balance.jacobian(steady), balance.residual(x, steady))
-        length = np.abs(step).max(initial=0)
-        if not length < reach:
+        mu, sigma = x.tolist()
+        log_rate, V, log_mu, V_mu, log_sigma, V_sigma = balance.transfers[0](x[:1], x[1:])[:, 0].tolist()
+        rate = math.exp(log_rate)
+        total = math.sqrt(noise + variance * rate)
+        f, g, spread = drive + gain * rate - leak * V - mu, total - sigma, variance * rate / (2 * total)
+        f_mu, f_sigma = gain * rate * log_mu - leak * V_mu - 1, gain * rate * log_sigma - leak * V_sigma
+        g_mu, g_sigma = spread * log_mu, spread * log_sigma - 1
+        determinant = f_mu * g_sigma - f_sigma * g_mu or math.nan
+        step = (f * g_sigma - g * f_sigma) / determinant, (g * f_mu - f * g_mu) / determinant
+        length = math.hypot(*step)
+        if not length < min(reach, sigma):
             break
         x, reach = x - step, length / 2
         # The error is then about the square of this step.
         if length < 1e-7:
-            return list(x)
-    return []
+            return x
+    return None
 
 
 def _distinct(roots: list[Floats]) -> list[Floats]:
@@ -164,9 +189,8 @@ def _distinct(roots: list[Floats]) -> list[Floats]:
 def _single(balance: Balance) -> list[Floats]:
     for density in (1, 8):
         starts, at_least = _scan(balance, density)
-        if not len(starts):
-            return []
-        roots = _distinct(_plain_newton(balance, starts) or _newton(balance, starts))
+        quick = [root for start in starts if (root := _plain_newton(balance, start)) is not None]
+        roots = _distinct(quick if len(quick) == len(starts) else _newton(balance, np.array(starts)))
         if len(roots) >= at_least:
             return roots
     raise ComputationError("An equilibrium was bracketed but not reached; change a parameter slightly.")

@@ -153,17 +153,14 @@ class StateSystem(NetworkSystem, DynamicalSystem):
         return np.array([d if index < 0 else p[index] for index, d in self.assembly.lags])
 
     def _checked(self, histories: Floats, p: Floats) -> tuple[Floats, Floats]:
-        """The kernels trust these shapes."""
-        histories, p = np.asarray(histories, float, order="C"), np.asarray(p, float, order="C")
+        """The kernels trust these shapes. Copies spare them a second compilation for read-only arrays."""
+        histories, p = np.array(histories, float, order="C"), np.array(p, float)
         if histories.shape[1:] != self._shape or p.shape != self.parameter_values.shape:
             raise ValueError(
                 f"Expected histories of the shape {self._shape} and {len(self.parameter_values)} parameters, "
                 f"not {histories.shape[1:]} and {p.size}."
             )
-        # Numba would compile a second version for read-only arrays.
-        return (p if p.flags.writeable else p.copy()), (
-            histories if histories.flags.writeable else histories.copy()
-        )
+        return p, histories
 
     def field(self, histories: Floats, p: Floats) -> Floats:
         p, histories = self._checked(histories, p)
@@ -187,7 +184,9 @@ class StateSystem(NetworkSystem, DynamicalSystem):
         return blocks[:, :-1]
 
     def residual(self, x: Floats, p: Floats) -> Floats:
-        return super().residual(x, p) if self.assembly.lags else self.field(np.asarray(x)[None, None], p)[0]
+        if self.assembly.lags:
+            return super().residual(x, p)
+        return self.field(np.asarray(x)[None, None], p)[0]
 
     def jacobian(self, x: Floats, p: Floats) -> Floats:
         if self.assembly.lags:
@@ -210,7 +209,7 @@ class StateSystem(NetworkSystem, DynamicalSystem):
     ) -> tuple[Complexes, Complexes]:
         from fp_rates.models.taylor import directional_derivatives
 
-        feedback = self._blocks(history[None], p)[0, -1]
+        feedback = self._blocks(history[None], p)[0, -1] if self.assembly.implicit else None
         return directional_derivatives(
             self.assembly, history, directions, self.field(history[None], p)[0], feedback
         )

@@ -9,7 +9,6 @@ import numpy as np
 
 from continuation.system import Complexes, Floats
 from fp_rates.models.assembly import Assembly
-from fp_rates.models.layout import INPUT_COUNT
 from fp_rates.quantities import lookup
 
 TERMS = 4
@@ -76,8 +75,12 @@ class Series:
         return self._compose([np.exp(self.value) / factorial(k) for k in range(TERMS)])
 
     def _compose(self, taylor: Sequence[float]) -> "Series":
-        step = self - self.value
-        return ((step * taylor[3] + taylor[2]) * step + taylor[1]) * step + taylor[0]
+        (_, c1, c2, _), (f0, f1, f2, f3) = self.c, taylor
+        out = f1 * self.c
+        out[0] = f0
+        out[2] += f2 * c1 * c1
+        out[3] += c1 * (2 * f2 * c2 + f3 * c1 * c1)
+        return Series(out)
 
 
 def _on_series(function: FunctionType) -> Callable[..., Any]:
@@ -86,14 +89,28 @@ def _on_series(function: FunctionType) -> Callable[..., Any]:
 
 
 def _table(packed: Floats, labels: tuple[str, ...]) -> Callable[..., Any]:
+    """Gives `spline(label, orders)` at a point. The signals and the flow mostly ask for the same point."""
+    known: dict[bytes, Callable[..., Series]] = {}
+
+    def remembered(mu: Series, sigma: Series) -> Callable[..., Series]:
+        key = mu.c.tobytes() + sigma.c.tobytes()
+        if key not in known:
+            known[key] = at_point(mu, sigma)
+        return known[key]
+
     def at_point(mu: Series, sigma: Series) -> Callable[..., Series]:
         values = lookup.evaluate(packed, np.array([mu.value]), np.array([sigma.value]), _ORDERS)
         partials = dict(zip(_ORDERS, values[:, :, 0], strict=True))
-        along_mu, along_sigma = [mu * 0 + 1], [mu * 0 + 1]
-        for k in range(1, TERMS):
-            along_mu.append(along_mu[-1] * (mu - mu.value) / k)
-            along_sigma.append(along_sigma[-1] * (sigma - sigma.value) / k)
-        monomials = np.stack([(along_mu[i] * along_sigma[j]).c for i, j in _POWERS], axis=-1)
+        # m_k and s_k are the coefficients of t^k. Each column is (mu - mu_0)^i (sigma - sigma_0)^j / (i! j!).
+        (_, m1, m2, m3), (_, s1, s2, s3) = mu.c, sigma.c
+        monomials = np.zeros((*mu.c.shape, TERMS, TERMS), complex)
+        monomials[0, :, 0, 0] = 1
+        monomials[1:, :, 1, 0], monomials[1:, :, 0, 1] = (m1, m2, m3), (s1, s2, s3)
+        mm, ss = m1 * m1 / 2, s1 * s1 / 2
+        monomials[2:, :, 2, 0], monomials[2:, :, 0, 2] = (mm, m1 * m2), (ss, s1 * s2)
+        monomials[2:, :, 1, 1] = m1 * s1, m1 * s2 + m2 * s1
+        monomials[3, :, (3, 2, 1, 0), (0, 1, 2, 3)] = mm * m1 / 3, mm * s1, m1 * ss, ss * s1 / 3
+        monomials = monomials[:, :, *zip(*_POWERS, strict=True)]
 
         def spline(label: str, orders: tuple[int, int]) -> Series:
             index = labels.index(label)
@@ -101,20 +118,21 @@ def _table(packed: Floats, labels: tuple[str, ...]) -> Callable[..., Any]:
 
         return spline
 
-    return at_point
+    return remembered
 
 
 def _field(assembly: Assembly, rows: Complexes) -> Complexes:
     """x' as series, indexed [variable, term, direction], from the history's rows and then a guess of x'."""
     module, size, lags = assembly.module, assembly.size, len(rows) // 2 - 1
     flow, signals = _on_series(module.generic_flow), _on_series(module.generic_signals)
+    tables = [_table(packed, module.QUANTITIES) for packed in assembly.packed]
     zero = Series(np.zeros_like(rows[0, 0]))
 
     def own(k: int, *vectors: Complexes) -> list[Any]:
         record = assembly.populations[k]
         parameters = [float(record[name]) for name in ("C", "a", "b", "E_w", "tau_w")]
         variables = [Series(c) for vector in vectors for c in vector[k * size : (k + 1) * size]]
-        return [_table(assembly.packed[k], module.QUANTITIES), *parameters, *variables]
+        return [tables[k], *parameters, *variables]
 
     result = np.zeros_like(rows[0])
     inputs = [[zero + float(moment) for moment in record["external"]] for record in assembly.populations]
@@ -129,7 +147,7 @@ def _field(assembly: Assembly, rows: Complexes) -> Complexes:
             velocity = (r - x) * c["speed"]
             result[stage] = velocity.c
             r, r_dot, r_ddot = x, velocity, (r_dot - velocity) * c["speed"]
-        for moment in range(INPUT_COUNT):
+        for moment in range(2 * module.ORDER + 2):
             weight = c["variance" if moment % 2 else "mean"]
             inputs[c["target"]][moment] += (r, r_dot, r_ddot)[moment // 2] * weight
     for k, moments in enumerate(inputs):
@@ -138,13 +156,13 @@ def _field(assembly: Assembly, rows: Complexes) -> Complexes:
 
 
 def directional_derivatives(
-    assembly: Assembly, history: Floats, directions: Complexes, velocity: Floats, feedback: Floats
+    assembly: Assembly, history: Floats, directions: Complexes, velocity: Floats, feedback: Floats | None
 ) -> tuple[Complexes, Complexes]:
-    """Second and third derivatives by direction. `feedback` is d x' / d (the x' in the inputs)."""
+    """Second and third derivatives by direction. `feedback` is d x' / d (the x' in the inputs), if any."""
     rows = np.zeros((len(history) + 1, len(velocity), TERMS, len(directions)), complex)
     rows[:, :, 0] = np.vstack([history, velocity])[..., None]
     rows[:-1, :, 1] = np.moveaxis(directions, 0, -1)
-    if assembly.implicit:
+    if feedback is not None:
         inverse = np.linalg.inv(np.eye(len(velocity)) - feedback)
         for term in range(1, TERMS):
             rows[-1, :, term] = inverse @ _field(assembly, rows)[:, term]

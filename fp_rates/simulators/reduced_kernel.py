@@ -184,12 +184,18 @@ def advance(
                 ahead[i] = x[i] + h * dt * slope[i] * ((2 + z) / (2 + z * (2 + z)))
         else:
             correcting, accepted = True, method == EULER
-            moved = vectors[0 if accepted else 4]
-            for i in range(len(x)):
-                moved[i] = x[i] + dt * slope[i]
-                if decay[i] > stable_decay:
-                    run.t, run.fastest = position * dt, decay[i]
-                    return UNSTABLE
+            if accepted:
+                for i in range(len(x)):
+                    x[i] += dt * slope[i]
+            else:
+                for i in range(len(x)):
+                    ahead[i] = x[i] + dt * slope[i]
+            # An instability needs several steps to grow.
+            if step & 3 == 0:
+                for i in range(len(x)):
+                    if decay[i] > stable_decay:
+                        run.t, run.fastest = position * dt, decay[i]
+                        return UNSTABLE
         if accepted:
             if run.rectified:
                 _rectify(code, run, len(populations), x)
