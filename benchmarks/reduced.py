@@ -25,7 +25,7 @@ def _compilations() -> int:
 
 
 def _cost_per_connection(populations: int) -> tuple[float, float, int]:
-    """Time at a fixed step, time with the default method, which takes more steps in a busier run, and memory."""
+    """Time at a fixed step, time with the default method, which splits steps as it needs, and memory."""
     model = fr.LNexp(brain(populations))
     tracemalloc.start()
     model.simulate(100)
