@@ -19,7 +19,7 @@ MOST_INTERVALS = 2000
 _GRADING = 2.0
 
 #: The left end of an interval, then its collocation points. The last of them is the right end.
-NODES = np.r_[0.0, (legendre.legroots([0] * (DEGREE - 1) + [-1, 1])[:-1] + 1) / 2, 1.0]
+NODES = np.r_[0.0, (legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real[:-1] + 1) / 2, 1.0]
 _LAGRANGE = np.linalg.inv(polynomial.polyvander(NODES, DEGREE))
 _COEFFICIENTS = [polynomial.polyder(_LAGRANGE, order) for order in range(3)]
 _QUADRATURE = (1 / np.arange(1, DEGREE + 2) @ _LAGRANGE)[1:]
