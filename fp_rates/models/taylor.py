@@ -110,7 +110,7 @@ def _table(packed: Floats, labels: tuple[str, ...]) -> Callable[..., Any]:
         monomials[2:, :, 2, 0], monomials[2:, :, 0, 2] = (mm, m1 * m2), (ss, s1 * s2)
         monomials[2:, :, 1, 1] = m1 * s1, m1 * s2 + m2 * s1
         monomials[3, :, (3, 2, 1, 0), (0, 1, 2, 3)] = mm * m1 / 3, mm * s1, m1 * ss, ss * s1 / 3
-        monomials = monomials[:, :, *zip(*_POWERS, strict=True)]
+        monomials = monomials[:, :, [i for i, _ in _POWERS], [j for _, j in _POWERS]]
 
         def spline(label: str, orders: tuple[int, int]) -> Series:
             index = labels.index(label)
