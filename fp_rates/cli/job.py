@@ -71,12 +71,7 @@ class Job:
             report_files(written, as_json=self.as_json)
         return result
 
-    def run_each(
-        self,
-        models: Sequence[Any],
-        work: Callable[[Any], Result],
-        join: Callable[[list[Result]], Result] | None = None,
-    ) -> None:
+    def run_each(self, models: Sequence[Any], work: Callable[[Any], Result]) -> None:
         """Do the same work with each model, and give the results together."""
 
         def named(model: Any) -> Result:
@@ -88,6 +83,6 @@ class Job:
         def together() -> Result:
             from fp_rates.analysis.overlay import overlay
 
-            return (join or overlay)([named(model) for model in models])
+            return overlay([named(model) for model in models])
 
         self.run(together if len(models) > 1 else lambda: work(models[0]))

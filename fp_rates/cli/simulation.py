@@ -85,14 +85,8 @@ def validate(
     choices = values.continuation_choices(models, {name: bounds}, engine, cycles)
     numbers = values.numbers(periods=periods, samples=samples, refine=refine, N=size, runs=runs)
     controls = {"against": values.reference(against), "seed": values.seed(seed), **numbers}
-
-    def join(validations: list[Any]) -> Any:
-        from fp_rates.analysis.validate_result import ValidationOverlay
-
-        return ValidationOverlay(tuple(validations))
-
     job.run_each(
-        models, lambda one: one.diagram(name, bounds, exact=False, **choices[one]).validate(**controls), join
+        models, lambda one: one.diagram(name, bounds, exact=False, **choices[one]).validate(**controls)
     )
 
 
