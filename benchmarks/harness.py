@@ -25,3 +25,10 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def in_turns(*timings: Callable[[], float], rounds: int) -> list[float]:
+    """The least of each timing. They take turns, so that a slow spell of a shared machine hits all alike."""
+    return [
+        min(times) for times in zip(*([timing() for timing in timings] for _ in range(rounds)), strict=True)
+    ]

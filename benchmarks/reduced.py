@@ -1,39 +1,52 @@
 """Simulation of the reduced models, and how they scale with the number of populations."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
 import fp_rates as fr
-from benchmarks.harness import Figure, cpu_seconds
+from benchmarks.harness import Figure, cpu_seconds, in_turns
 from fp_rates.models import linearisation
 from fp_rates.simulators import reduced_kernel
 
 
-def brain(populations: int) -> fr.Network:
+def brain(populations: int, *, fixed_delays: bool = True) -> fr.Network:
     """All-to-all, with a delay of its own on each connection, and one population in five inhibitory."""
     rng = np.random.default_rng(0)
     J = rng.uniform(0.01, 0.04, (populations, populations))
     J[:, ::5] *= -5
     delays = rng.uniform(1, 10, J.shape)
     mu_ext = rng.uniform(1.5, 2.5, populations)
-    return fr.Network.from_matrices(J=J, K=1000 / populations, d=delays, tau_d=2, mu_ext=mu_ext)
+    d, tau_d = (delays, 2) if fixed_delays else (0, delays)
+    return fr.Network.from_matrices(J=J, K=1000 / populations, d=d, tau_d=tau_d, mu_ext=mu_ext)
 
 
 def _compilations() -> int:
-    return len(reduced_kernel.advance.signatures) + len(linearisation.local_jacobians.signatures)
+    kernels = reduced_kernel.euler_steps, reduced_kernel.second_order_steps, linearisation.local_jacobians
+    return sum(len(kernel.signatures) for kernel in kernels)
 
 
-def _cost_per_connection(populations: int) -> tuple[float, float, int]:
-    """Time at a fixed step, time with the default method, which splits steps as it needs, and memory."""
-    model = fr.LNexp(brain(populations))
+def _peak_bytes(model: fr.LNexp) -> int:
     tracemalloc.start()
     model.simulate(100)
-    memory = tracemalloc.get_traced_memory()[1]
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    fixed = cpu_seconds(lambda: model.simulate(50, method="euler"))
-    usual = cpu_seconds(lambda: model.simulate(100), 2)
-    return fixed / populations**2, usual / populations**2, memory // populations**2
+    return peak
+
+
+def _growth(count: int, *, fixed_delays: bool) -> list[Figure]:
+    """The cost of one connection in a network of `count` populations, relative to that in one of ten."""
+    models = [fr.LNexp(brain(size, fixed_delays=fixed_delays)) for size in (10, count)]
+    where = f"per connection, {count} populations, {'fixed' if fixed_delays else 'exponential'} delays"
+    few, many = (_peak_bytes(model) / len(model.network.connections) for model in models)
+    figures = [Figure(f"Memory {where}", many / few, "x", f"10 populations: {few:.0f} bytes", 1)]
+    for name, method in (("Euler's", "euler"), ("the default", "exponential")):
+        runs = [partial(cpu_seconds, partial(model.simulate, 200, method=method), 1) for model in models]
+        few, many = np.divide(in_turns(*runs, rounds=5 if count <= 100 else 2), [10**2, count**2])
+        peer = f"10 populations: {1e6 * few:.0f} us for 200 ms"
+        figures.append(Figure(f"Time of {name} method {where}", many / few, "x", peer, 1))
+    return figures
 
 
 def run(scale: int = 1) -> list[Figure]:
@@ -52,13 +65,11 @@ def run(scale: int = 1) -> list[Figure]:
     figures.append(Figure("LNexp, error of that period", 100 * abs(error), "%", "Heun at dt = 0.001 ms", 0.1))
 
     fr.LNexp(brain(10)).equilibria()
+    fr.LNexp(brain(10)).simulate(1, method="euler")
     compiled = _compilations()
     # Ten times the usual size means ten times the connections.
     count = round(100 * scale**0.5)
-    few, many = _cost_per_connection(10), _cost_per_connection(count)
-    names = ("Time at Euler's step", "Time with the default method", "Memory")
-    for name, ratio in zip(names, np.divide(many, few), strict=True):
-        figures.append(Figure(f"{name} per connection, {count} populations", ratio, "x", "10 populations", 1))
+    figures += _growth(count, fixed_delays=True) + _growth(count, fixed_delays=False)
     large = brain(count)
     seconds = cpu_seconds(lambda: fr.LNexp(large).equilibria(), 1)
     states = 3 * count + count**2

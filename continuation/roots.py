@@ -117,7 +117,9 @@ def with_multiplicity(determinant: Determinant, roots: Complexes) -> Complexes:
 def multiplicities(determinant: Determinant, roots: Complexes, radii: Floats) -> np.ndarray:
     """The power with which the determinant grows away from each root: zero where there is none."""
     near, far = _evaluate(determinant, np.append(roots + radii, roots + 3 * radii))[0].real.reshape(2, -1)
-    return np.maximum(np.rint(np.nan_to_num((far - near) / np.log(3), posinf=0, neginf=0)), 0).astype(int)
+    with np.errstate(invalid="ignore"):  # Both may be infinite.
+        growth = np.nan_to_num((far - near) / np.log(3), posinf=0, neginf=0)
+    return np.maximum(np.rint(growth), 0).astype(int)
 
 
 def rightmost_first(roots: Complexes) -> Complexes:

@@ -49,13 +49,30 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     return compiled
 
 
+#: For what only other kernels call, and which allocates nothing: counting references would cost more than
+#: the arithmetic.
+subroutine = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inner = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
 def intrinsic(definition: Callable[..., Any]) -> Any:
     """Numba's decorator, whose own annotations would have callers pass the typing context."""
     return numba.extending.intrinsic(definition)
 
 
+@intrinsic
+def short_loops(context: Any) -> Any:
+    """Tell LLVM not to unroll or vectorise the calling kernel, whose loops mostly run once or twice."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return numba.none(), generate
+
+
 def callback(function: Callable[..., int]) -> Any:
-    """Compile a function of four addresses, which kernels then call through its own address."""
-    signature = numba.int64(*[numba.int64] * 4)
-    options: dict[str, Any] = {"error_model": "numpy", "fastmath": _DEFAULTS["fastmath"], "forceinline": True}
-    return numba.cfunc(signature, cache=True, **options)(function)
+    """Compile a function of addresses and counts, which kernels then call through its own address."""
+    signature = numba.int64(*[numba.int64] * function.__code__.co_argcount)
+    options = {name: _DEFAULTS[name] for name in ("error_model", "fastmath")}
+    return numba.cfunc(signature, cache=True, forceinline=True, **options)(function)

@@ -1,6 +1,7 @@
 """A network laid out for the compiled kernels of one reduced model."""
 
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from types import ModuleType
 from typing import TYPE_CHECKING, NoReturn
 
@@ -9,7 +10,15 @@ import numpy as np
 from continuation.system import Floats
 from fp_rates.errors import OutsideDomain
 from fp_rates.models import linearisation
-from fp_rates.models.layout import CODE, CONNECTION, FUNCTIONS, INPUT_COUNT, POPULATION, SIGNAL_COUNT
+from fp_rates.models.layout import (
+    CODE,
+    CONNECTION,
+    FUNCTIONS,
+    INPUT_COUNT,
+    POPULATION,
+    SIGNAL_COUNT,
+    set_reciprocals,
+)
 from fp_rates.models.search import RATE_LIMIT
 from fp_rates.network.network import Network
 
@@ -52,36 +61,37 @@ class Assembly:
         records["C"] = [population.neuron.C for population in populations]
         for field in ("a", "b", "E_w", "tau_w", "mu_ext", "sigma_ext"):
             records[field] = [getattr(population, field) for population in populations]
+        set_reciprocals(records)
         records["table"] = [packed.ctypes.data for packed in self.packed]
-        records["cells"] = -1
         return records
 
     def _connection_records(self, ranges: list[tuple[float, float] | None]) -> np.ndarray:
-        connections = self.network.connections
-        largest = {f: np.array([getattr(c, f) for c in connections], float) for f in ("K", "d", "tau_d")}
-        moves_d = np.full(len(connections), -1)
+        fields = ("source", "target", "K", "J", "J_sd", "d", "tau_d", "delay_order")
+        rows = np.array(list(map(attrgetter(*fields), self.network.connections)), float)
+        given = dict(zip(fields, rows.reshape(-1, len(fields)).T, strict=True))
+        largest = {field: given[field].copy() for field in ("K", "d", "tau_d")}
+        moves_d = np.full(len(rows), -1)
         for index, (address, bounds) in enumerate(zip(self._addresses, ranges, strict=True)):
             if address.field in largest and (bounds or address.field == "K"):
                 largest[address.field][list(address.indices)] = max(bounds or [1.0])
             if address.field == "d":
                 moves_d[list(address.indices)] = index
         # In the order of their sources, so that a simulation reads one population's past at a time.
-        by_source = np.argsort([c.source for c in connections], kind="stable")
+        by_source = np.argsort(given["source"], kind="stable")
         self.active = by_source[largest["K"][by_source] > 0]
         records = np.zeros(len(self.active), CONNECTION)
-        for field in ("source", "target", "K", "J", "J_sd", "d", "tau_d"):
-            records[field] = [getattr(connections[index], field) for index in self.active]
-        orders = np.array([connections[index].delay_order for index in self.active], int)
-        records["stages"] = orders * (largest["tau_d"][self.active] > 0)
+        for field in fields[:-1]:
+            records[field] = given[field][self.active]
+        records["stages"] = (given["delay_order"] * (largest["tau_d"] > 0))[self.active]
         records["first"] = (
             len(self.populations) * self.size + np.cumsum(records["stages"]) - records["stages"]
         )
         #: For each fixed delay, the index of the parameter that moves it (or -1) and its value otherwise.
         self.lags: dict[tuple[int, float], int] = {}
-        for row, index in enumerate(self.active):
-            if largest["d"][index] > 0:
-                key = (int(moves_d[index]), connections[index].d if moves_d[index] < 0 else 0.0)
-                records["lag"][row] = self.lags.setdefault(key, len(self.lags) + 1)
+        delayed = largest["d"][self.active] > 0
+        mover, d = moves_d[self.active][delayed], records["d"][delayed]
+        keys = zip(mover.tolist(), np.where(mover < 0, d, 0.0).tolist(), strict=True)
+        records["lag"][delayed] = [self.lags.setdefault(key, len(self.lags) + 1) for key in keys]
         return records
 
     def slots(self) -> np.ndarray:
@@ -130,6 +140,7 @@ class Assembly:
         records = self.populations.copy()
         for field in ("a", "b", "E_w", "tau_w"):
             records[field] = balance.values[field]
+        set_reciprocals(records)
         records["inputs"] = 0
         records["inputs"][:, 0], records["inputs"][:, 1] = mu + w / balance.C, sigma**2
         local, sent = self.local_arrays()

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import carray, types
 
-from fp_rates.compiled import intrinsic, kernel
-from fp_rates.models.layout import INPUT_COUNT, POPULATION_BYTES, SIGNAL_COUNT, offset
+from fp_rates.compiled import inner, intrinsic, kernel, short_loops, subroutine
+from fp_rates.models.layout import CONNECTION, INPUT_COUNT, POPULATION, POPULATION_BYTES, SIGNAL_COUNT, offset
+from fp_rates.quantities.lookup import pointer
 
 #: A mean delay that a diagram takes down to zero keeps its stages, which then have this mean (ms).
 SHORTEST_DELAY = 1e-4
@@ -19,19 +20,25 @@ SHORTEST_DELAY = 1e-4
 unsigned = np.uint64
 _SIGNALS_BYTE = 8 * offset("signals")
 
-# Reference counting would cost more than the arithmetic, and nothing here allocates.
-inner = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+@intrinsic
+def _call(context: Any, function: Any, arguments: Any) -> Any:
+    """Call the `callback` at this address on a tuple of integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word, count = ir.IntType(64), len(arguments)
+        callee = builder.inttoptr(args[0], ir.FunctionType(word, [word] * count).as_pointer())
+        return builder.call(callee, [builder.extract_value(args[1], k) for k in range(count)])
+
+    return types.int64(types.int64, types.UniTuple(types.int64, len(arguments))), generate
 
 
 @intrinsic
-def _call(context: Any, function: Any, population: Any, x: Any, extra: Any, out: Any) -> Any:
+def _untyped(context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word = ir.IntType(64)
-        return builder.call(
-            builder.inttoptr(args[0], ir.FunctionType(word, [word] * 4).as_pointer()), args[1:]
-        )
+        return builder.inttoptr(args[0], context.get_value_type(types.voidptr))
 
-    return types.int64(*[types.int64] * 5), generate
+    return types.voidptr(types.int64), generate
 
 
 @inner
@@ -43,7 +50,7 @@ def at(array: Any, index: int) -> Any:
 @inner
 def run(function: int, populations: Any, k: int, x: int, extra: int, out: int) -> int:
     """Call generated code for population k."""
-    return _call(function, at(populations, 0) + k * POPULATION_BYTES, x, extra, out) * (k + 1)
+    return _call(function, (at(populations, 0) + k * POPULATION_BYTES, x, extra, out)) * (k + 1)
 
 
 @inner
@@ -54,11 +61,12 @@ def send(code: Any, populations: Any, k: int, x: int, velocity: int) -> int:
     return run(code.signals, populations, k, x + own, velocity + own, signals)
 
 
-@inner
+@kernel(_nrt=False, forceinline=True, no_cfunc_wrapper=True)
 def refresh(populations: Any, connections: Any) -> None:
-    """Update what follows from the parameters."""
+    """Update what follows from the parameters, and from where the records lie."""
     for k in range(len(populations)):
         population = populations[k]
+        population.per_tau_w = 1 / population.tau_w
         population.external[0] = population.mu_ext
         population.external[1] = population.sigma_ext * population.sigma_ext
     for index in range(len(connections)):
@@ -66,11 +74,14 @@ def refresh(populations: Any, connections: Any) -> None:
         c.mean = c.J * c.K
         c.variance = (c.J * c.J + c.J_sd * c.J_sd) * c.K
         c.speed = c.stages / max(c.tau_d, SHORTEST_DELAY)
+        c.reads = at(c.arriving if c.lag else populations[c.source].signals, 0)
+        c.feeds = at(populations[c.target].inputs, 0)
 
 
 @inner
 def gather(order: int, populations: Any, connections: Any, x: Any, velocity: Any, external: float) -> None:
     """Sum each population's input and advance the delay stages. This is linear in x and the signals."""
+    short_loops()
     for k in range(len(populations)):
         for moment in range(2):
             populations[k].inputs[moment] = external * populations[k].external[moment]
@@ -79,26 +90,34 @@ def gather(order: int, populations: Any, connections: Any, x: Any, velocity: Any
                 populations[k].inputs[moment] = external * populations[k].external[moment]
     for index in range(len(connections)):
         c = connections[index]
-        source, target = populations[unsigned(c.source)], populations[unsigned(c.target)]
+        signals, inputs = pointer(c.reads), pointer(c.feeds)
         mean, variance, speed = c.mean, c.variance, c.speed
-        r = c.arriving[0] if c.lag else source.signals[0]
-        r_dot = r_ddot = 0.0
-        if order:
-            r_dot = c.arriving[1] if c.lag else source.signals[1]
-            r_ddot = c.arriving[2] if c.lag else source.signals[2]
-        stage, end = unsigned(c.first), unsigned(c.first + c.stages)
-        while stage < end:
+        r, r_dot, r_ddot = signals[0], signals[1], signals[2]
+        stage, left = unsigned(c.first), c.stages
+        while left > 0:
             held = x[stage]
             velocity[stage] = change = speed * (r - held)
             r, r_dot, r_ddot = held, change, speed * (r_dot - change)
-            stage += unsigned(1)
-        target.inputs[0] += mean * r
-        target.inputs[1] += variance * r
+            stage, left = stage + unsigned(1), left - 1
+        inputs[0] += mean * r
+        inputs[1] += variance * r
         if order:
-            target.inputs[2] += mean * r_dot
-            target.inputs[3] += variance * r_dot
-            target.inputs[4] += mean * r_ddot
-            target.inputs[5] += variance * r_ddot
+            inputs[2] += mean * r_dot
+            inputs[3] += variance * r_dot
+            inputs[4] += mean * r_ddot
+            inputs[5] += variance * r_ddot
+
+
+@kernel(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def gather_at(
+    order: int, populations: int, count: int, connections: int, links: int, x: int, velocity: int
+) -> None:
+    """`gather` for generated code, which has addresses in place of arrays."""
+    short_loops()
+    records = carray(_untyped(populations), count, POPULATION)
+    gather(
+        order, records, carray(_untyped(connections), links, CONNECTION), pointer(x), pointer(velocity), 1.0
+    )
 
 
 @inner
@@ -125,7 +144,7 @@ def _eliminate(matrix: Any, count: int) -> None:
                     matrix[row, j] -= matrix[row, column] * matrix[column, j]
 
 
-@kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@subroutine
 def _close_loop(
     code: Any, populations: Any, connections: Any, x: Any, velocity: Any, decay: Any, work: Any
 ) -> None:
@@ -162,24 +181,18 @@ def _close_loop(
 
 @inner
 def network_flow(
-    code: Any, populations: Any, connections: Any, x: Any, velocity: Any, decay: Any, work: Any
+    code: Any, populations: Any, connections: Any, x: Any, velocity: Any, decay: Any, work: Any, leap: int
 ) -> int:
-    """Fill `velocity` with x', given the external input and what arrives over the fixed delays."""
-    if code.order:
-        for i in range(len(populations) * code.size):
-            velocity[i] = 0.0
-    for k in range(len(populations)):
-        outside = send(code, populations, k, at(x, 0), at(velocity, 0))
-        if outside:
-            return outside
-    gather(code.order, populations, connections, x, velocity, 1.0)
-    for k in range(len(populations)):
-        outside = _flow(code, populations, k, x, velocity, decay)
-        if outside:
-            return outside
-    if code.implicit:
+    """Fill `velocity` with x', given the external input and what arrives over the fixed delays.
+
+    `leap` is 0, or the address of (steps, dt, len(x)): that many Euler steps then come first, and are counted
+    down. They hold all that is outside x constant, and do not close an implicit loop.
+    """
+    records = at(populations, 0), len(populations), at(connections, 0), len(connections)
+    outside = _call(code.network, (*records, at(x, 0), at(decay, 0), at(velocity, 0), leap))
+    if code.implicit and not outside:
         _close_loop(code, populations, connections, x, velocity, decay, work)
-    return 0
+    return outside
 
 
 @inner

@@ -12,27 +12,19 @@ from types import ModuleType
 from filelock import FileLock
 
 from fp_rates.cache import cache_dir
+from fp_rates.compiled import source_digest
 from fp_rates.progress import progress
-
-_PACKAGE = Path(__file__).parent.parent
-_SOURCES = (
-    "models/equations/*.py",
-    "models/generator.py",
-    "models/layout.py",
-    "quantities/lookup.py",
-    "compiled.py",
-)
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:20]
 
 
-def _key() -> str:
+def _key(model: str) -> str:
     """Changes with all that the code depends on. Numba would not notice a change in what it inlines."""
-    files = sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern))
-    versions = f"{sys.version_info[:2]} {version('numba')}"
-    return _digest(b"".join(path.read_bytes() for path in files) + versions.encode())
+    modules = ("generator", "coupling", f"equations.{model.lower()}")
+    sources = [source_digest(f"fp_rates.models.{name}") for name in modules]
+    return _digest(f"{sources} {sys.version_info[:2]} {version('numba')}".encode())
 
 
 def _heading(body: bytes) -> bytes:
@@ -53,7 +45,7 @@ def _import(path: Path) -> ModuleType:
 @cache
 def generated_module(model: str) -> ModuleType:
     """The compiled equations of the reduced model of this name."""
-    folder = cache_dir() / "code" / f"{model}-{_key()}"
+    folder = cache_dir() / "code" / f"{model}-{_key(model)}"
     path = folder / f"{model}.py"
     folder.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{folder}.lock"):

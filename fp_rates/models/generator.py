@@ -2,6 +2,7 @@
 
 The code describes one population. Networks couple it numerically, so their size never causes a compilation.
 Each compiled function takes the addresses (population, x, extra, out) and returns 1 outside the table.
+`network` runs those named `own_*` on all populations, with the coupling before the flow.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,15 +14,58 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from fp_rates.models.equations import symbols
 from fp_rates.models.equations.symbols import INPUTS, PARAMETERS, Equations, Quantity
-from fp_rates.models.layout import SIGNAL_COUNT, offset
-from fp_rates.quantities.lookup import LANES
+from fp_rates.models.layout import DIVISORS, POPULATION_BYTES, SIGNAL_COUNT, offset
+from fp_rates.quantities.lookup import CELL, LANES
 
 _HEADER = """\
 from numpy import exp, sqrt
 
-from fp_rates.compiled import callback
+from fp_rates.compiled import callback, inner, short_loops
+from fp_rates.models.coupling import gather_at
 from fp_rates.quantities.lookup import block_values, locate, pointer
 """
+# With each phase inlined in a loop of its own, the processor overlaps the populations.
+_NETWORK = f"""\
+@callback
+def signals(population, x, extra, out):
+    return own_lookups(population, x, extra, out) or own_signals(population, x, extra, out)
+
+
+@callback
+def flow(population, x, extra, out):
+    return own_flow(population, x, extra, out)
+
+
+@callback
+def network(populations, count, connections, links, x, decay, velocity, leap_at):
+    short_loops()
+    state, slope, leap = pointer(x), pointer(velocity), pointer(leap_at)
+    while True:
+        if ORDER:
+            for i in range(count * SIZE):
+                slope[i] = 0.0
+        for k in range(count):
+            if own_lookups(populations + k * {POPULATION_BYTES}, x + 8 * SIZE * k, 0, 0):
+                return k + 1
+        for k in range(count):
+            population, own = populations + k * {POPULATION_BYTES}, 8 * SIZE * k
+            if own_signals(population, x + own, velocity + own, population + {8 * offset("signals")}):
+                return k + 1
+        gather_at(ORDER, populations, count, connections, links, x, velocity)
+        for k in range(count):
+            population, own = populations + k * {POPULATION_BYTES}, 8 * SIZE * k
+            if own_flow(population, x + own, decay + own, velocity + own):
+                return k + 1
+        if leap_at == 0 or leap[0] == 0:
+            return 0
+        leap[0] -= 1
+        dt = leap[1]
+        for i in range(int(leap[2])):
+            state[i] += dt * slope[i]
+"""
+
+_RECIPROCALS = {p: 1 / Symbol(f"per_{p}", real=True) for p in PARAMETERS if str(p) in DIVISORS}
+_FIELDS = [1 / _RECIPROCALS[p] if p in _RECIPROCALS else p for p in PARAMETERS]
 
 Point = tuple[Expr, ...]
 Assignments = dict[str, Expr]
@@ -105,54 +149,59 @@ class _Generator:
         names = {call: self._name(call) for call in calls}
         return calls, {target: value.xreplace(names) for target, value in assignments.items()}
 
+    def _handed(self, call: Quantity) -> str | None:
+        """Where `own_lookups` leaves this value. It serves the signals and the flow with one block."""
+        lane = self.labels.index(call.label)
+        shared = self.rate.has(Quantity) and call.args == self.equations.point and call.orders == (0, 0)
+        return f"P[{offset('looked_up') + lane}]" if shared and lane < LANES else None
+
     def _lookups(self, point: Point, calls: list[Quantity], handed_over: bool) -> list[str]:
         index = self.points.index(point)
-        lines = [f"mu{index} = {_code(point[0])}", f"sigma{index} = {_code(point[1])}"]
+        mu, sigma = (_code(value.xreplace(_RECIPROCALS)) for value in point)
         calls = [call for call in calls if call.args == point]
-        if handed_over and index == 0:
-            at = offset("looked_up")
-            return lines + [f"{self._name(c)} = P[{at + self.labels.index(c.label)}]" for c in calls]
+        lines = [f"mu{index} = {mu}", f"sigma{index} = {sigma}"] if calls else []
+        if handed_over:
+            lines += [f"{self._name(c)} = {self._handed(c)}" for c in calls if self._handed(c)]
+            calls = [call for call in calls if not self._handed(call)]
         if not calls:
-            return []
-        cell, where = offset("cells") + 2 * index, f"mu{index}, sigma{index}"
+            return lines
+        where = f"mu{index}, sigma{index}"
         lines += [
-            f"last_i, last_j = int(P[{cell}]), int(P[{cell + 1}])",
-            f"i, j = locate(table, {where}, last_i, last_j)",
-            "if i < 0 or j < 0:",
+            f"cell = pointer(population + {8 * (offset('cells') + CELL * index)})",
+            f"if not locate(P[{offset('table')}], cell, {where}):",
             f"    P[{offset('mu')}], P[{offset('sigma')}] = {where}",
             "    return 1",
-            "if i != last_i or j != last_j:",
-            f"    P[{cell}], P[{cell + 1}] = i, j",
         ]
         blocks: dict[tuple[int, int, int], list[str]] = {}
         for call in calls:
             block, lane = divmod(self.labels.index(call.label), LANES)
             blocks.setdefault((block, *call.orders), ["_"] * LANES)[lane] = str(self._name(call))
         for (block, mu_order, sigma_order), names in blocks.items():
-            values = f"block_values(table, i, j, {block}, {where}, {mu_order}, {sigma_order})"
+            values = f"block_values(cell, {block}, {where}, {mu_order}, {sigma_order})"
             lines.append(f"{', '.join(names)} = {values}")
         return lines
 
-    def _compiled(self, name: str, assignments: Assignments, handed_over: bool = False) -> str:
-        used = set().union(*(value.free_symbols for value in assignments.values()))
+    def _compiled(self, name: str, assignments: Assignments, *, handed_over: bool = False) -> str:
+        used = set().union(*(value.xreplace(_RECIPROCALS).free_symbols for value in assignments.values()))
         sources = (
-            {parameter: f"P[{offset(str(parameter))}]" for parameter in PARAMETERS}
+            {parameter: f"P[{offset(str(parameter))}]" for parameter in _FIELDS}
             | {moment: f"P[{offset('inputs') + k}]" for k, moment in enumerate(INPUTS)}
             | {state: f"x[{k}]" for k, state in enumerate(self.states)}
             | {velocity: f"extra[{k}]" for k, velocity in enumerate(self.velocities)}
         )
         lines = [
             "P, x, extra, out = pointer(population), pointer(x_at), pointer(extra_at), pointer(out_at)",
-            f"table = pointer(int(P[{offset('table')}]))",
             *(f"{variable} = {source}" for variable, source in sources.items() if variable in used),
         ]
-        if handed_over:
+        if name == "own_flow":
             lines.append(f"rate = P[{offset('signals')}]")
             assignments = {k: value.xreplace({self.rate: Symbol("rate")}) for k, value in assignments.items()}
         calls, assignments = self._named(assignments)
+        assignments = {target: value.xreplace(_RECIPROCALS) for target, value in assignments.items()}
         for point in self.points:
             lines += self._lookups(point, calls, handed_over)
-        head = f"@callback\ndef {name}(population, x_at, extra_at, out_at):"
+        decorator = "inner" if name.startswith("own_") else "callback"
+        head = f"@{decorator}\ndef {name}(population, x_at, extra_at, out_at):"
         return _function(head, [*lines, *_assign(assignments), "return 0"])
 
     def _generic(self, name: str, others: Sequence[Symbol], values: list[Expr]) -> str:
@@ -181,17 +230,14 @@ class _Generator:
         def out(values: Iterable[Expr], array: str = "out") -> Assignments:
             return {f"{array}[{k}]": value for k, value in enumerate(values)}
 
-        # Where the rate itself comes from the table, one look-up serves both `signals` and `flow`.
-        shared = [call for call in _splines(self.flow) if call.args == equations.point]
-        hands_over = self.rate.has(Quantity) and all(
-            call.orders == (0, 0) and self.labels.index(call.label) < LANES for call in shared
-        )
-        handed = {f"P[{offset('looked_up') + self.labels.index(call.label)}]": call for call in shared}
+        handed = {place: call for call in _splines(self.flow) if (place := self._handed(call))}
         observed = (symbols.V_inf(*equations.point), *equations.point)
         record = {f"P[{offset(k)}]": v for k, v in zip(("V_mean", "mu", "sigma"), observed, strict=True)}
+        flow = out(self.flow) | out(self._decays(), "extra") | record
         steady = ", ".join(_code(equations.steady.get(state, state)) for state in states)
         constants = {
             "STATES": tuple(map(str, states)),
+            "SIZE": len(states),
             "SCALES": tuple(float(equations.scale.get(state, 200)) for state in states),
             "RECTIFIED": tuple(states.index(state) for state in equations.rectified),
             "QUANTITIES": tuple(self.labels),
@@ -203,8 +249,10 @@ class _Generator:
             [
                 _HEADER,
                 "".join(f"{name} = {value!r}\n" for name, value in constants.items()),
-                self._compiled("signals", out(self.signals) | (handed if hands_over else {})),
-                self._compiled("flow", out(self.flow) | out(self._decays(), "extra") | record, hands_over),
+                self._compiled("own_lookups", handed),
+                self._compiled("own_signals", out(self.signals), handed_over=True),
+                self._compiled("own_flow", flow, handed_over=True),
+                _NETWORK,
                 self._compiled("flow_jacobian", out(jacobian)),
                 self._compiled("signal_jacobian", out(signal_jacobian)),
                 self._generic("generic_flow", INPUTS, self.flow),

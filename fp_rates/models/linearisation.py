@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from fp_rates.compiled import kernel
-from fp_rates.models.coupling import at, deliver, gather, inner, network_flow, refresh, run, send
+from fp_rates.compiled import inner, kernel, subroutine
+from fp_rates.models.coupling import at, deliver, gather, network_flow, refresh, run, send
 from fp_rates.models.layout import INPUT_COUNT, SIGNAL_COUNT
 from fp_rates.quantities.lookup import pointer
 
@@ -41,7 +41,7 @@ def field(
                 if outside:
                     return outside
             deliver(populations, connections, lag)
-        outside = network_flow(code, populations, connections, history[0], out[point], decay, work)
+        outside = network_flow(code, populations, connections, history[0], out[point], decay, work, 0)
         if outside:
             return outside
     return 0
@@ -56,7 +56,7 @@ def _silence(populations: Any, connections: Any) -> None:
             connections[index].arriving[signal] = 0.0
 
 
-@kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@subroutine
 def _propagate(populations: Any, connections: Any, local: Any, change: Any, column: Any) -> None:
     """The change of x' that follows from a change of the signals and of the delay stages."""
     size = local.shape[1]

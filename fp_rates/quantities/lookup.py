@@ -16,11 +16,13 @@ from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
-from fp_rates.compiled import intrinsic, kernel
+from fp_rates.compiled import inner, intrinsic, kernel, subroutine
 
 TERMS = 6
 LANES = 4
 BLOCK = TERMS * TERMS * LANES
+#: A cell is remembered as the address of its coefficients and its edges in mu and sigma. Zeros mean none.
+CELL = 5
 _HEADER = 4
 _CACHE_LINE = 8
 
@@ -55,51 +57,50 @@ def pointer(context: Any, address: Any) -> Any:
 
 
 @intrinsic
-def _contract(context: Any, table: Any, offset: Any, along_mu: Any, along_sigma: Any) -> Any:
-    """sum_kl along_mu[k] along_sigma[l] c[k, l, :], in vector instructions that Numba would not find."""
+def _contract(context: Any, address: Any, along_mu: Any, along_sigma: Any) -> Any:
+    """Horner's rule on a block c[k, l, :], in vector instructions that Numba would not find."""
     result = types.UniTuple(types.float64, LANES)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-        rows = builder.bitcast(builder.gep(args[0], [args[1]]), vector.as_pointer())
-        index, flags = ir.IntType(32), ("contract",)
+        vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+        rows = builder.inttoptr(args[0], vector.as_pointer())
+        # The coefficients are finite, so terms with a constant weight of zero may be dropped.
+        flags = ("contract", "nnan", "nsz")
 
-        def combine(weights: Any, terms: list[Any]) -> Any:
-            total = None
-            for k, term in enumerate(terms):
-                weight = builder.insert_element(vector(None), builder.extract_value(weights, k), index(0))
-                weight = builder.shuffle_vector(weight, weight, ir.VectorType(index, LANES)(None))
-                product = builder.fmul(weight, term, flags=flags)
-                total = product if total is None else builder.fadd(total, product, flags=flags)
+        def times(rule: Any, part: int, k: int, term: Any) -> Any:
+            factor = builder.insert_element(vector(None), builder.extract_value(rule, [part, k]), index(0))
+            factor = builder.shuffle_vector(factor, factor, ir.VectorType(index, LANES)(None))
+            return builder.fmul(factor, term, flags=flags)
+
+        def horner(rule: Any, terms: list[Any]) -> Any:
+            total = times(rule, 0, TERMS - 1, terms[-1])
+            for k in reversed(range(TERMS - 1)):
+                total = builder.fadd(times(rule, 1, k, total), times(rule, 0, k, terms[k]), flags=flags)
             return total
 
         c = [builder.load(builder.gep(rows, [index(k)]), align=8) for k in range(TERMS * TERMS)]
-        total = combine(args[2], [combine(args[3], c[k * TERMS : (k + 1) * TERMS]) for k in range(TERMS)])
+        total = horner(args[1], [horner(args[2], c[k * TERMS : (k + 1) * TERMS]) for k in range(TERMS)])
         return context.make_tuple(
             builder, result, [builder.extract_element(total, index(q)) for q in range(LANES)]
         )
 
-    return result(table, types.int64, along_mu, along_sigma), generate
+    return result(types.int64, along_mu, along_sigma), generate
 
 
-@kernel(forceinline=True)
-def _powers(x: float, order: int) -> tuple[float, float, float, float, float, float]:
-    """The derivative of this order of 1, x, ..., x^5."""
-    x2 = x * x
-    if order == 0:
-        return 1.0, x, x2, x2 * x, x2 * x2, x2 * x2 * x
-    if order == 1:
-        return 0.0, 1.0, 2 * x, 3 * x2, 4 * x2 * x, 5 * x2 * x2
-    if order == 2:
-        return 0.0, 0.0, 2.0, 6 * x, 12 * x2, 20 * x2 * x
-    if order == 3:
-        return 0.0, 0.0, 0.0, 6.0, 24 * x, 60 * x2
-    if order == 4:
-        return 0.0, 0.0, 0.0, 0.0, 24.0, 120 * x
-    return 0.0, 0.0, 0.0, 0.0, 0.0, 120.0 if order == 5 else 0.0
+@inner
+def _factor(x: float, order: int, k: int) -> float:
+    return x * ((k + 1) / (k + 1 - order)) if k >= order else k + 1.0
 
 
-@kernel
+@inner
+def _rule(x: float, order: int) -> Any:
+    """Weights and factors with which total = weight_k c_k + factor_k total gives this derivative at x."""
+    weights = (order <= 0) * 1.0, (order <= 1) * 1.0, (order <= 2) * 1.0, (order <= 3) * 1.0
+    factors = _factor(x, order, 0), _factor(x, order, 1), _factor(x, order, 2), _factor(x, order, 3)
+    return (*weights, (order <= 4) * 1.0, (order <= 5) * 1.0), (*factors, _factor(x, order, 4), 0.0)
+
+
+@inner
 def _search(table: Any, first: int, count: int, value: float) -> int:
     if not table[first] <= value <= table[first + count - 1]:
         return -1
@@ -113,39 +114,45 @@ def _search(table: Any, first: int, count: int, value: float) -> int:
     return low
 
 
-@kernel(forceinline=True)
-def locate(table: Any, mu: float, sigma: float, i: int, j: int) -> tuple[int, int]:
-    """The cell that holds (mu, sigma), trying cell (i, j) first. An index is -1 outside the table."""
-    n_mu = int(table[0])
-    if i < 0 or not table[_HEADER + i] <= mu < table[_HEADER + i + 1]:
-        i = _search(table, _HEADER, n_mu, mu)
-    if j < 0 or not table[_HEADER + n_mu + j] <= sigma < table[_HEADER + n_mu + j + 1]:
-        j = _search(table, _HEADER + n_mu, int(table[1]), sigma)
-    return i, j
+@subroutine
+def _enter(table_address: int, cell: Any, mu: float, sigma: float) -> bool:
+    table = pointer(table_address)
+    n_mu, n_sigma = int(table[0]), int(table[1])
+    i, j = _search(table, _HEADER, n_mu, mu), _search(table, _HEADER + n_mu, n_sigma, sigma)
+    if i < 0 or j < 0:
+        return False
+    cell[0] = table_address + 8 * (int(table[3]) + (i * (n_sigma - 1) + j) * int(table[2]) * BLOCK)
+    for side in range(2):
+        cell[1 + side], cell[3 + side] = table[_HEADER + i + side], table[_HEADER + n_mu + j + side]
+    return True
 
 
-@kernel(forceinline=True)
+@inner
+def locate(table_address: float, cell: Any, mu: float, sigma: float) -> bool:
+    """Move `cell` to the one that holds (mu, sigma), unless it is there. False outside the table."""
+    if cell[1] <= mu < cell[2] and cell[3] <= sigma < cell[4]:
+        return True
+    return _enter(int(table_address), cell, mu, sigma)
+
+
+@inner
 def block_values(
-    table: Any, i: int, j: int, block: int, mu: float, sigma: float, mu_order: int, sigma_order: int
+    cell: Any, block: int, mu: float, sigma: float, mu_order: int, sigma_order: int
 ) -> tuple[float, float, float, float]:
-    """A partial derivative of the four quantities of a block, inside cell (i, j)."""
-    offset = int(table[3]) + ((i * (int(table[1]) - 1) + j) * int(table[2]) + block) * BLOCK
-    along_mu = _powers(mu - table[_HEADER + i], mu_order)
-    along_sigma = _powers(sigma - table[_HEADER + int(table[0]) + j], sigma_order)
-    return _contract(table, offset, along_mu, along_sigma)
+    """A partial derivative of the four quantities of a block, inside the cell."""
+    address = int(cell[0]) + 8 * BLOCK * block
+    return _contract(address, _rule(mu - cell[1], mu_order), _rule(sigma - cell[3], sigma_order))
 
 
 @kernel
 def _evaluate(address: int, mu: Any, sigma: Any, orders: Any, out: Any) -> None:
-    table = pointer(address)
-    i = j = -1
+    cell = np.zeros(CELL)
     for point in range(len(mu)):
-        i, j = locate(table, mu[point], sigma[point], i, j)
-        if i < 0 or j < 0:
+        if not locate(address, cell, mu[point], sigma[point]):
             continue
         for k in range(len(orders)):
-            for block in range(int(table[2])):
-                values = block_values(table, i, j, block, mu[point], sigma[point], orders[k, 0], orders[k, 1])
+            for block in range(out.shape[1] // LANES):
+                values = block_values(cell, block, mu[point], sigma[point], orders[k, 0], orders[k, 1])
                 for lane in range(LANES):
                     out[k, block * LANES + lane, point] = values[lane]
 

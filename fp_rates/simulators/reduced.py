@@ -12,6 +12,7 @@ from fp_rates.models.assembly import Assembly
 from fp_rates.progress import progress
 from fp_rates.simulators import reduced_kernel
 from fp_rates.simulators.inputs import Drive
+from fp_rates.simulators.reduced_delays import block_arrays, ring_length, split_connections
 from fp_rates.simulators.reduced_start import initial_state
 from fp_rates.simulators.trace import Trace
 
@@ -95,7 +96,7 @@ def simulate_reduced(
     steps = samples * stride
     dt = duration / steps
 
-    ring = 1 << math.ceil(math.log2(assembly.connections["d"].max() / dt + 6)) if assembly.lags else 0
+    ring = ring_length(assembly, dt)
     recorded = assembly.state_count if assembly.state_count <= _RECORDED_STATES else 0
     stored = (5 * count + recorded) * samples + ring * count * (module.ORDER + 1)
     if stored > MAX_STORED_NUMBERS:
@@ -103,35 +104,40 @@ def simulate_reduced(
             f"The run would store {8e-9 * stored:.1f} GB, above the limit of "
             f"{8e-9 * MAX_STORED_NUMBERS:g} GB; shorten it, or raise sample_dt or dt."
         )
-    vectors = np.zeros((7, assembly.state_count))
+    wiring = split_connections(assembly, dt, method, all_states=bool(recorded))
     past = np.zeros((module.ORDER + 1, count, ring))
-    vectors[0], past[0].T[:] = initial_state(model, assembly, drive, start)
-    vectors[1] = assembly.state_scale()
+    state, past[0].T[:] = initial_state(model, assembly, drive, start)
+    vectors = np.zeros((7, wiring.integrated.sum()))
+    vectors[:2] = state[wiring.integrated], assembly.state_scale()[wiring.integrated]
     courses, states = np.empty((5, count, samples + 1)), np.empty((recorded, samples + 1))
     inputs = drive.derivatives() if module.ORDER else np.stack([drive.mu, drive.variance], axis=1)
     assert tuple(range(len(module.RECTIFIED))) == module.RECTIFIED
     runs = np.array(
-        [(METHODS[method][0], stride, len(module.RECTIFIED), 0, dt, drive.dt, 1, 0, 0)], reduced_kernel.RUN
+        [(METHODS[method][0], stride, len(module.RECTIFIED), 0, dt, drive.dt, 1, 0, 0, 0)], reduced_kernel.RUN
     )
-    arrays = (
+    arrays = reduced_kernel.Arrays(
         assembly.code,
         runs,
         assembly.populations,
-        assembly.connections,
+        wiring.connections,
         assembly.work,
         vectors,
         inputs,
         past,
+        wiring.lines,
+        state,
+        *block_arrays(assembly),
+        courses,
+        states,
     )
+    take_steps = reduced_kernel.euler_steps if method == "euler" else reduced_kernel.second_order_steps
 
     chunk = max(
         1, _WORK_AT_ONCE // (count + len(assembly.connections) // 4 + assembly.implicit * count**3 // 50)
     )
     with progress(f"Simulating {model.name}", steps) if steps > 10 * chunk else nullcontext() as advance:
         for first in range(0, steps + 1, chunk):
-            if status := reduced_kernel.advance(
-                *arrays, courses, states, first, min(first + chunk, steps + 1)
-            ):
+            if status := take_steps(arrays, first, min(first + chunk, steps + 1)):
                 _fail(status, runs[0], assembly, model.name, method)
             if advance:
                 advance(chunk)

@@ -8,12 +8,13 @@ This is exponential time differencing of second order (Cox and Matthews), with e
 1 / (1 + z + z^2 / 2), which damps any stiff variable. With k = 0 it is Heun's method, and `a` is Euler's.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fp_rates.compiled import kernel
-from fp_rates.models.coupling import at, inner, network_flow, refresh, send
+from fp_rates.compiled import inner, kernel, short_loops
+from fp_rates.models.coupling import at, network_flow, refresh, unsigned
+from fp_rates.simulators.reduced_delays import BLOCK, add_sums, arrive, remember, sum_block
 
 EULER, HEUN, EXPONENTIAL = range(3)
 #: Failures other than leaving the table, for which the status is positive.
@@ -21,69 +22,87 @@ UNSTABLE, STALLED = -1, -2
 #: The largest second-order correction in one step, relative to a variable's typical size plus its own.
 TOLERANCE = 3e-4
 _SHORTEST_STEP = 1e-7
+# An instability needs several steps to grow.
+_STEPS_UNCHECKED, _LONGEST_LEAP = 4, 9
 
 RUN = np.dtype(
     [
         *((name, np.int64) for name in ("method", "stride", "rectified", "rectifications")),
         *((name, float) for name in ("dt", "drive_dt", "trial", "t", "fastest")),
+        ("leap", float, 3),  # See `network_flow`.
     ]
 )
 
 
-@inner
-def _arrive(code: Any, connections: Any, past: Any, position: float, newest: int, dt: float) -> None:
-    """Read the signals of a fixed delay ago from the ring `past`, by cubic interpolation."""
-    length = past.shape[2]
-    ring = length - 1
-    for index in range(len(connections)):
-        c = connections[index]
-        if c.lag:
-            # The ring's length is added so that the time before the start has indices too.
-            where = position - c.d / dt + length
-            first = min(int(where) - 1, newest + length - 3)
-            u = where - first
-            low, high = u * (u - 1), (u - 2) * (u - 3)
-            for signal in range(code.order + 1):
-                c.arriving[signal] = (
-                    past[signal, c.source, first & ring] * (high * (1 - u) / 6)
-                    + past[signal, c.source, (first + 1) & ring] * (high * u / 2)
-                    + past[signal, c.source, (first + 2) & ring] * (low * (3 - u) / 2)
-                    + past[signal, c.source, (first + 3) & ring] * (low * (u - 2) / 6)
-                )
+class Arrays(NamedTuple):
+    """All that a run reads and writes. `vectors` holds the state, its scale, and scratch rows."""
+
+    codes: Any
+    runs: Any
+    populations: Any
+    connections: Any
+    work: Any
+    vectors: Any
+    drive: Any
+    past: Any
+    lines: Any
+    stages: Any
+    sums: Any
+    passing: Any
+    courses: Any
+    states: Any
 
 
 @inner
 def _drive(populations: Any, drive: Any, position: float) -> None:
-    sample = min(int(position), drive.shape[2] - 2)
-    share = position - sample
+    """The external input between two samples. A single sample is a constant."""
+    short_loops()
+    sample = max(min(int(position), drive.shape[2] - 2), 0)
+    following, share = min(sample + 1, drive.shape[2] - 1), position - sample
     for k in range(len(populations)):
         for moment in range(drive.shape[1]):
             before = drive[k, moment, sample]
-            populations[k].external[moment] = before + share * (drive[k, moment, sample + 1] - before)
+            populations[k].external[moment] = before + share * (drive[k, moment, following] - before)
 
 
 @inner
-def _remember(code: Any, run: Any, populations: Any, x: Any, slope: Any, past: Any, step: int) -> None:
-    for k in range(len(populations)):
-        if code.order:
-            send(code, populations, k, at(x, 0), at(slope, 0))
-        signals = populations[k].signals
-        held_at_zero = run.rectified and signals[0] == 0 and signals[1] == 0 and signals[2] < 0
-        for signal in range(code.order + 1):
-            past[signal, k, step & (past.shape[2] - 1)] = 0.0 if held_at_zero else signals[signal]
+def _inputs(arrays: Arrays, step: int, part: float, fresh: bool) -> None:
+    """Set what comes from outside and from the past, `part` into a step. A `fresh` step has only begun."""
+    run, populations = arrays.runs[0], arrays.populations
+    if arrays.drive.shape[2] > 1 or len(arrays.lines):
+        _drive(populations, arrays.drive, (step + part) * run.dt / run.drive_dt)
+    if arrays.past.shape[2]:
+        arrive(arrays.connections, arrays.past, step + part, step - fresh, run.dt)
+    if len(arrays.lines):
+        if fresh and step % BLOCK == 0:
+            sum_block(arrays.lines, arrays.stages, arrays.past, step, arrays.sums, arrays.passing)
+        add_sums(populations, arrays.sums, step % BLOCK + part)
 
 
 @inner
-def _record(code: Any, populations: Any, x: Any, sample: int, courses: Any, states: Any) -> None:
-    for k in range(len(populations)):
-        population = populations[k]
+def _record(arrays: Arrays, x: Any, sample: Any) -> None:
+    short_loops()
+    courses, size = arrays.courses, arrays.codes[0].size
+    for k in range(len(arrays.populations)):
+        population = arrays.populations[k]
         courses[0, k, sample] = 1000 * population.signals[0]
-        courses[1, k, sample] = x[(k + 1) * code.size - 1]
+        courses[1, k, sample] = x[(k + 1) * size - 1]
         courses[2, k, sample] = population.V_mean
         courses[3, k, sample] = population.mu
         courses[4, k, sample] = population.sigma
-    for i in range(len(states)):
-        states[i, sample] = x[i]
+    for i in range(len(arrays.states)):
+        arrays.states[i, sample] = x[i]
+
+
+@inner
+def _unstable(run: Any, decay: Any, step: int) -> bool:
+    """Whether a time constant is too short for a fixed step."""
+    short_loops()
+    for i in range(len(decay)):
+        if decay[i] * run.dt > 2.000001:
+            run.t, run.fastest = step * run.dt, decay[i]
+            return True
+    return False
 
 
 @inner
@@ -96,52 +115,84 @@ def _rectify(code: Any, run: Any, count: int, x: Any) -> None:
                 x[k * code.size + i] = 0.0
 
 
+@inner
+def _prepare(arrays: Arrays) -> None:
+    refresh(arrays.populations, arrays.connections)
+    _drive(arrays.populations, arrays.drive, 0.0)
+    for index in range(len(arrays.connections)):
+        c = arrays.connections[index]
+        for stage in range(c.first, c.first + c.stages):
+            arrays.vectors[3, stage] = c.speed
+
+
 @kernel(_nrt=False, no_cfunc_wrapper=True)
-def advance(
-    codes: Any,
-    runs: Any,
-    populations: Any,
-    connections: Any,
-    work: Any,
-    vectors: Any,
-    drive: Any,
-    past: Any,
-    courses: Any,
-    states: Any,
-    first: int,
-    last: int,
-) -> int:
-    """Take the steps from `first` up to `last`. `vectors` holds the state, its scale, and scratch rows."""
-    code, run = codes[0], runs[0]
+def euler_steps(arrays: Arrays, first: int, last: int) -> int:
+    """Take the steps from `first` up to `last`, or to the last sample."""
+    short_loops()
+    code, run, populations = arrays.codes[0], arrays.runs[0], arrays.populations
+    x, slope, decay, dt = arrays.vectors[0], arrays.vectors[2], arrays.vectors[3], run.dt
+    sample, until_sample = (first + run.stride - 1) // run.stride, -first % run.stride
+    delayed = arrays.past.shape[2] > 0
+    varying = delayed or arrays.drive.shape[2] > 1
+    # Where nothing needs doing between two steps, the generated code takes several at once.
+    longest_leap = 0 if varying or run.rectified or code.implicit else _LONGEST_LEAP
+    run.leap[1], run.leap[2] = dt, len(x)
+    step = first
+    _prepare(arrays)
+    while step < last:
+        if varying:
+            _inputs(arrays, step, 0.0, True)
+        run.leap[0] = leap = min(longest_leap, until_sample, last - 1 - step)
+        status = network_flow(
+            code, populations, arrays.connections, x, slope, decay, arrays.work, at(run.leap, 0)
+        )
+        step, until_sample = step + leap - int(run.leap[0]), until_sample - leap
+        if (status or leap or step % _STEPS_UNCHECKED == 0) and _unstable(run, decay, step):
+            return UNSTABLE
+        if status:
+            run.t = step * dt
+            return status
+        if delayed:
+            remember(code, populations, x, slope, arrays.past, step, run.rectified, False)
+        if until_sample == 0:
+            _record(arrays, x, unsigned(sample))
+            sample, until_sample = sample + 1, run.stride
+            if sample == arrays.courses.shape[2]:
+                return 0
+        until_sample -= 1
+        for i in range(len(x)):
+            x[i] += dt * slope[i]
+        step += 1
+        if run.rectified:
+            _rectify(code, run, len(populations), x)
+    return 0
+
+
+@kernel(_nrt=False, no_cfunc_wrapper=True)
+def second_order_steps(arrays: Arrays, first: int, last: int) -> int:
+    """As `euler_steps`, with Heun's method or the exponential one."""
+    code, run, populations, vectors = arrays.codes[0], arrays.runs[0], arrays.populations, arrays.vectors
     x, scale, slope, decay = vectors[0], vectors[1], vectors[2], vectors[3]
     ahead, slope_ahead, spare = vectors[4], vectors[5], vectors[6]
-    refresh(populations, connections)
-    for k in range(len(populations)):
-        populations[k].external[0], populations[k].external[1] = drive[k, 0, 0], drive[k, 1, 0]
-    for index in range(len(connections)):
-        for stage in range(connections[index].stages):
-            decay[connections[index].first + stage] = connections[index].speed
-    dt, method, varying, delayed = run.dt, run.method, drive.shape[2] > 1, past.shape[2] > 0
-    stable_decay = 2.000001 / dt
+    dt, method, delayed = run.dt, run.method, arrays.past.shape[2] > 0
     sample, until_sample = (first + run.stride - 1) // run.stride, -first % run.stride
     step, done, h, correcting, fresh = first, 0.0, 1.0, False, True
+    _prepare(arrays)
 
     # One evaluation per turn, at x or (when correcting) at the predicted point. `done` and `h` are in steps.
     while step < last:
-        position = step + done + (h if correcting else 0.0)
-        if varying:
-            _drive(populations, drive, position * dt / run.drive_dt)
-        if delayed:
-            _arrive(code, connections, past, position, step - fresh, dt)
-        row = 4 * correcting
+        part = done + (h if correcting else 0.0)
+        position = step + part
+        _inputs(arrays, step, part, fresh)
         status = network_flow(
             code,
             populations,
-            connections,
-            vectors[row],
+            arrays.connections,
+            vectors[4 * correcting],
             vectors[5 if correcting else 2],
             spare if correcting else decay,
-            work,
+            arrays.work,
+            0,
         )
         if status and not (correcting and method == EXPONENTIAL and h * dt > _SHORTEST_STEP):
             run.t = position * dt
@@ -166,11 +217,11 @@ def advance(
         elif fresh:
             fresh = False
             if delayed:
-                _remember(code, run, populations, x, slope, past, step)
+                remember(code, populations, x, slope, arrays.past, step, run.rectified, True)
             if until_sample == 0:
-                _record(code, populations, x, sample, courses, states)
+                _record(arrays, x, unsigned(sample))
                 sample, until_sample = sample + 1, run.stride
-                if sample == courses.shape[2]:
+                if sample == arrays.courses.shape[2]:
                     return 0
             until_sample -= 1
 
@@ -183,19 +234,11 @@ def advance(
                 z = h * dt * max(decay[i], 0.0)
                 ahead[i] = x[i] + h * dt * slope[i] * ((2 + z) / (2 + z * (2 + z)))
         else:
-            correcting, accepted = True, method == EULER
-            if accepted:
-                for i in range(len(x)):
-                    x[i] += dt * slope[i]
-            else:
-                for i in range(len(x)):
-                    ahead[i] = x[i] + dt * slope[i]
-            # An instability needs several steps to grow.
-            if step & 3 == 0:
-                for i in range(len(x)):
-                    if decay[i] > stable_decay:
-                        run.t, run.fastest = position * dt, decay[i]
-                        return UNSTABLE
+            correcting = True
+            for i in range(len(x)):
+                ahead[i] = x[i] + dt * slope[i]
+            if step % _STEPS_UNCHECKED == 0 and _unstable(run, decay, step):
+                return UNSTABLE
         if accepted:
             if run.rectified:
                 _rectify(code, run, len(populations), x)
