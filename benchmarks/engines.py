@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import Figure, cpu_seconds
+from benchmarks.harness import Figure, cpu_seconds, in_turns
 from continuation import find_branches, find_curves, find_stability
 from fp_rates.errors import ValidityWarning
 from fp_rates.models.catalog import FokkerPlanck, LNexp
@@ -19,14 +19,10 @@ def run(scale: int = 1) -> list[Figure]:
     """A diagram has no size to scale, so `scale` multiplies the connections of the large network alone."""
     network = load("fig5a-top")
     figures = []
-    for job, repeats, target in ((_diagram, 5, 3.0), (_map, 1, 30.0)):
+    for job, rounds, target in ((_diagram, 15, 3.0), (_map, 5, 30.0)):
         name = job.__name__.strip("_")
-        seconds = {}
-        for engine in ("native", "pydstool"):
-            work = job(LNexp(network), engine)
-            work()
-            seconds[engine] = cpu_seconds(work, 3 * repeats if engine == "native" else repeats)
-        native, pycont = seconds["native"], seconds["pydstool"]
+        works = [job(LNexp(network), engine) for engine in ("native", "pydstool")]
+        native, pycont = in_turns(*(partial(cpu_seconds, work, 2) for work in works), rounds=rounds)
         _diagram(FokkerPlanck(network), "native")()
         exact = cpu_seconds(job(FokkerPlanck(network), "native"), 1)
         figures += [

@@ -1,9 +1,10 @@
 """Newton's method onto a curve, and interpolation between two of its points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import ne
 
 import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrs
@@ -18,6 +19,7 @@ from continuation.equations import (
     NoConvergence,
 )
 from continuation.errors import ComputationError
+from continuation.linearisation import least_singular_vectors
 from continuation.system import Floats, System
 
 #: The Newton step at which a reported point is accepted.
@@ -43,6 +45,10 @@ class Node:
 
 def length(vector: Floats) -> float:
     return math.sqrt(vector.dot(vector))
+
+
+def lengths(rows: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def correct(
@@ -91,8 +97,9 @@ def correct(
                 y[coordinate] = min(max(y[coordinate], low), high)
         slow = change > 0.25 * previous
         if change < tolerance or (slow and fresh and change < _NOISE * max(1.0, 1e-3 * length(y))):
-            swaps = sum(row != pivot for row, pivot in enumerate(pivots.tolist()))
-            swaps += sum(entry < 0 for entry in factors.diagonal().tolist())
+            swaps = sum(map(ne, pivots.tolist(), range(size))) + sum(
+                entry < 0 for entry in factors.diagonal().tolist()
+            )
             return Node(y, solution[:, 1] / length(solution[:, 1]), 1 - swaps % 2 * 2, better, step)
         moved = math.inf if slow or (borders is None and better is not None) else moved + change
         borders = borders or better
@@ -125,7 +132,9 @@ def null_direction(equations: EquilibriumEquations, y: Floats, borders: Borders)
     borders = equations.linearise(y, borders, matrix)[1]
     if not np.isfinite(matrix).all():
         raise NoConvergence("The derivatives are not finite.")
-    tangent = np.linalg.svd(matrix / np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300))[2][-1]
+    tangent = least_singular_vectors(matrix / np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300))[
+        1
+    ]
     along = tangent[equations.moving]
     return tangent * math.copysign(1, along[np.abs(along).argmax()]), borders
 
@@ -193,12 +202,15 @@ def between_many(
 ) -> list[Node | None]:
     """`between` for many points, each in the step that starts at the node of that index.
 
-    Two Newton steps are taken for all at once, and on a branch of equilibria that is nearly always enough.
+    On a branch of equilibria, Newton's steps are taken for all at once, and that is nearly always enough.
     """
     found: list[Node | None] = [None] * len(steps)
     if len(steps) > 3 and not equations.drift and len(steps) * equations.size**2 < _ENTRIES_AT_ONCE:
         with suppress(ComputationError, np.linalg.LinAlgError):
-            found = _corrected_together(equations, nodes, np.array(steps), np.array(fractions)[:, None])
+            for k, node in _corrected_together(
+                equations, nodes, np.array(steps), np.array(fractions)[:, None]
+            ):
+                found[k] = node
     return [
         node or between(equations, nodes[k], nodes[k + 1], fraction)
         for node, k, fraction in zip(found, steps, fractions, strict=True)
@@ -207,35 +219,37 @@ def between_many(
 
 def _corrected_together(
     equations: EquilibriumEquations, nodes: list[Node], steps: np.ndarray, fractions: Floats
-) -> list[Node | None]:
+) -> Iterator[tuple[int, Node]]:
+    """The number and the node of each point that two rounds of two Newton steps reach."""
     y, tangents = np.array([node.y for node in nodes]), np.array([node.tangent for node in nodes])
     chords = y[steps + 1] - y[steps]
-    spans = np.linalg.norm(chords, axis=1, keepdims=True)
-    guesses = y[steps] + _bowed(chords, spans, tangents[steps], tangents[steps + 1], fractions)
+    spans = lengths(chords)
+    y = y[steps] + _bowed(chords, spans[:, None], tangents[steps], tangents[steps + 1], fractions)
     coordinate, low, high = equations.bounds[0]
-    guesses[:, coordinate] = guesses[:, coordinate].clip(low, high)
-    matrices, sides = np.empty((*guesses.shape, equations.size)), np.zeros((*guesses.shape, 2))
-    matrices[:, -1], sides[:, -1, 1] = chords / spans, 1
-    for guess, matrix, side in zip(guesses, matrices, sides, strict=True):
-        side[:-1, 0] = equations.linearise(guess, None, matrix)[0]
-    changes, directions = np.linalg.solve(matrices, sides).transpose(2, 0, 1)
-    directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    y = guesses - changes
     y[:, coordinate] = y[:, coordinate].clip(low, high)
-    values = np.zeros_like(y)
-    for row, value in zip(y, values, strict=True):
-        value[:-1] = equations.values(row, None)
-    last_steps = np.linalg.solve(matrices, values[..., None])[..., 0]
-    y -= last_steps
-    # The tangent is as old as the first step, which is harmless unless the branch is about to turn.
-    allowed = np.minimum(np.where(np.abs(directions[:, -1]) > 0.05, 1e-3, 1e-5), 1e-2 * spans[:, 0] ** 2)
-    good = (np.linalg.norm(changes, axis=1) < allowed) & (np.linalg.norm(last_steps, axis=1) < 1e-3 * allowed)
-    good &= (low <= y[:, coordinate]) & (y[:, coordinate] <= high)
-    signs = np.linalg.slogdet(matrices)[0].tolist()
-    return [
-        Node(y[k], directions[k], int(signs[k]), None, last_steps[k]) if good[k] else None
-        for k in range(len(y))
-    ]
+    numbers, normals = np.arange(len(y)), chords / spans[:, None]
+    for _ in range(2):
+        matrices, sides = np.empty((*y.shape, equations.size)), np.zeros((*y.shape, 2))
+        matrices[:, -1], sides[:, -1, 1] = normals, 1
+        sides[:, :-1, 0] = equations.linearise_many(y, matrices)
+        changes, directions = np.linalg.solve(matrices, sides).transpose(2, 0, 1)
+        directions, moved = directions / lengths(directions)[:, None], lengths(changes)
+        y = y - changes
+        y[:, coordinate] = y[:, coordinate].clip(low, high)
+        sides[:, :-1, 0] = equations.system.evaluate(*equations.places(y))[0]
+        last_steps = np.linalg.solve(matrices, sides[..., :1])[..., 0]
+        y -= last_steps
+        # The tangent is as old as the first step, which is harmless unless the branch is about to turn.
+        allowed = np.minimum(np.where(np.abs(directions[:, -1]) > 0.05, 1e-3, 1e-5), 1e-2 * spans**2)
+        sound = (low <= y[:, coordinate]) & (y[:, coordinate] <= high) & (moved < spans / 4)
+        good = sound & (moved < allowed) & (lengths(last_steps) < 1e-3 * allowed)
+        signs = np.linalg.slogdet(matrices)[0].astype(int).tolist()
+        for k in good.nonzero()[0].tolist():
+            yield numbers[k], Node(y[k], directions[k], signs[k], None, last_steps[k])
+        again = sound & ~good
+        if not again.any():
+            return
+        y, numbers, normals, spans = y[again], numbers[again], normals[again], spans[again]
 
 
 def fraction_at(equations: EquilibriumEquations, a: Node, b: Node, y: Floats) -> float | None:

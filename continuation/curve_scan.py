@@ -14,13 +14,14 @@ from continuation.lyapunov import first_lyapunov
 from continuation.points import locate_bogdanov_takens, read_only, remember, special_point
 from continuation.results import UNCOUNTED, Curve, SpecialPoint
 from continuation.scan import Scan, may_cross
-from continuation.stability import spectra
 from continuation.system import DynamicalSystem, Floats, Seam
 from continuation.track import Track, tabulate
 
 #: A test function is no smoother than the system's higher derivatives, so it is resolved less finely.
 _SHORTEST_FOR_TESTS = 4e-3
 _ROOT_ITERATIONS = 60
+#: Of a test function, relative to its size at the ends of the step.
+_AS_GOOD_AS_ZERO = 1e-11
 _LARGEST_SWELL = 5
 
 #: The kind of a curve, and a state, parameters and frequency on it.
@@ -158,8 +159,7 @@ class CurveScan(Scan):
         roots: dict[Node, complex] = {}
 
         def real_part(node: Node) -> float:
-            place = (*self.equations.place(node.y), self.equations.omega(node.y))
-            spectrum = self.spectrum.get(node) or spectra(self.system, [place])[0]
+            spectrum = self.spectrum.get(node) or self.spectra_at([node])[0]
             roots[node] = complex(spectrum.roots[rank]) if rank < len(spectrum.roots) else complex(math.nan)
             return roots[node].real
 
@@ -239,13 +239,18 @@ class CurveScan(Scan):
 
         typical = max(abs(value(0.0)), abs(value(1.0)))
         for result, node in tried.values():
-            if abs(result) <= 1e-11 * typical:
+            if abs(result) <= _AS_GOOD_AS_ZERO * typical:
                 return node, 0.0
         if not value(0.0) * value(1.0) < 0:
             return None, math.inf
         try:
             best = brentq(
-                value, 0.0, 1.0, xtol=1e-10 / length(b.y - a.y), maxiter=_ROOT_ITERATIONS, disp=False
+                lambda fraction: value(fraction) * (abs(value(fraction)) > _AS_GOOD_AS_ZERO * typical),
+                0.0,
+                1.0,
+                xtol=1e-10 / length(b.y - a.y),
+                maxiter=_ROOT_ITERATIONS,
+                disp=False,
             )
         except ComputationError:
             # Under a symmetry the point itself is singular, and can only be approached.

@@ -7,13 +7,15 @@ singular there and the borders b and c are near its left and right null vectors.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import product
+from operator import sub
 from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrs, zgesv, zgetrs
 
 from continuation.errors import ComputationError, OutsideDomain
-from continuation.linearisation import is_ordinary, singular_matrix
+from continuation.linearisation import is_ordinary, least_singular_vectors, singular_matrix
 from continuation.system import Floats, System
 
 Bounds = Sequence[tuple[float, float]]
@@ -58,13 +60,19 @@ class EquilibriumEquations:
         self.limits = [(n + k, *(side / self.unit[n + k]).tolist()) for k, side in enumerate(limits)]
 
     def pack(self, x: Floats, p: Floats, omega: float | None = None) -> Floats:
-        return np.append(x, p[self.free]) / self.unit
+        return np.concatenate([x, p[self.free]]) / self.unit
 
     def place(self, y: Floats) -> tuple[Floats, Floats]:
         p = self._p.copy()
         for coordinate, index in enumerate(self.free, self.n):
             p[index] = y[coordinate] * self.unit[coordinate]
         return y[: self.n] * self._state_unit, p
+
+    def places(self, y: Floats) -> tuple[Floats, Floats]:
+        """`place` for each row."""
+        parameters = self._p[None].repeat(len(y), axis=0)
+        parameters[:, self.free] = y[:, self.moving] * self._parameter_unit
+        return y[:, : self.n] * self._state_unit, parameters
 
     def omega(self, y: Floats) -> float | None:
         """The frequency of the root that these equations hold on the imaginary axis."""
@@ -77,38 +85,48 @@ class EquilibriumEquations:
         """Write the derivatives into `out`. Gives the values, and borders that suit this place."""
         return self._equilibrium_rows(y, *self.place(y), out)[0], None
 
+    def linearise_many(self, y: Floats, out: Floats) -> Floats:
+        """The rows of F alone, for each row of y on a branch in one parameter."""
+        n, count, (_, _, limit) = self.n, len(y), self.limits[0]
+        size = _FIRST_DIFFERENCE * np.maximum(1.0, 1e-3 * np.abs(y[:, n]))
+        both = np.concatenate([y, y])
+        both[count:, n] += np.where(y[:, n] + size <= limit, size, -size)
+        values, jacobians = self.system.evaluate(*self.places(both), count)
+        out[:, :n, :n] = jacobians * self._state_unit
+        out[:, :n, n] = (values[count:] - values[:count]) / (both[count:, n:] - y[:, n:])
+        return values[:count]
+
     def _equilibrium_rows(self, y: Floats, x: Floats, p: Floats, out: Floats) -> tuple[Floats, Floats]:
-        n = self.n
-        residual, jacobian = self.system.residual(x, p), self.system.jacobian(x, p)
+        n, states = self.n, x[None].repeat(1 + len(self.free), axis=0)
+        steps, (values, jacobians) = self._nudged(
+            lambda parameters: self.system.evaluate(states, parameters, 1), y, p, _FIRST_DIFFERENCE, 1
+        )
+        residual, jacobian = values[0], jacobians[0]
         out[:n, :n] = jacobian * self._state_unit
-        for coordinate in range(n, self.moving.stop):
-            step, moved = self._nudged(self.system.residual, y, x, p, coordinate, _FIRST_DIFFERENCE)
-            out[:n, coordinate] = (moved - residual) / step
+        for k, step in enumerate(steps):
+            out[:n, n + k] = (values[1 + k] - residual) / step
         return residual, jacobian
 
     def _nudged(
-        self,
-        function: Callable[[Floats, Floats], Any],
-        y: Floats,
-        x: Floats,
-        p: Floats,
-        coordinate: int,
-        size: float,
-    ) -> tuple[float, Any]:
-        """The step and the value for a difference in a parameter, on a side where the system is defined."""
-        _, low, high = self.limits[coordinate - self.n]
-        here = float(y[coordinate])
-        step = size * max(1.0, 1e-3 * abs(here))
-        failure = OutsideDomain("The limits of a parameter leave no room to move it.")
-        for there in (here + step, here - step):
-            if low <= there <= high:
-                moved = p.copy()
-                moved[self.free[coordinate - self.n]] = there * self.unit[coordinate]
-                try:
-                    return there - here, function(x, moved)
-                except OutsideDomain as error:
-                    failure = error
-        raise failure
+        self, function: Callable[[Floats], Any], y: Floats, p: Floats, size: float, unmoved: int = 0
+    ) -> tuple[list[float], Any]:
+        """Steps for differences in the free parameters, on sides where the system is defined, and a value.
+
+        The function gets `unmoved` rows of p, and then a row for each step.
+        """
+        here, sides = y[self.moving].tolist(), []
+        for value, (_, low, high) in zip(here, self.limits, strict=False):
+            step = size * max(1.0, 1e-3 * abs(value))
+            sides.append([there for there in (value + step, value - step) if low <= there <= high])
+        parameters, failure = p[None].repeat(unmoved + len(here), axis=0), None
+        for moved in product(*sides):
+            for k, there in enumerate(moved):
+                parameters[unmoved + k, self.free[k]] = there * self._parameter_unit[k]
+            try:
+                return list(map(sub, moved, here)), function(parameters)
+            except OutsideDomain as error:
+                failure = error
+        raise failure or OutsideDomain("The limits of a parameter leave no room to move it.")
 
     def _slope(
         self, function: Callable[[Floats, Floats], Any], x: Floats, p: Floats, here: Any, along: Floats
@@ -123,16 +141,28 @@ class EquilibriumEquations:
     def _jacobian_gradient(self, y: Floats, x: Floats, p: Floats, jacobian: Floats, w: Any, v: Any) -> Any:
         """d(w^T J v) / dy. Second derivatives commute, so one difference along v serves every state."""
         w, norm = w / self._state_unit, math.sqrt(np.vdot(v, v).real)
-        change = self._slope(self.system.jacobian, x, p, jacobian, v.real / norm)
-        if v.dtype == complex:
-            change = change + 1j * self._slope(self.system.jacobian, x, p, jacobian, v.imag / norm)
-        gradient = np.empty(self.moving.stop, v.dtype)
-        gradient[: self.n] = w @ change * (norm * self._state_unit)
-        v = v * self._state_unit
-        for coordinate in range(self.n, self.moving.stop):
-            step, moved = self._nudged(self.system.jacobian, y, x, p, coordinate, _SECOND_DIFFERENCE)
-            gradient[coordinate] = w @ (moved - jacobian) @ v / step
-        return gradient
+        v, parts = v * self._state_unit, 1 + (v.dtype == complex)
+        shifts = np.zeros((parts + len(self.free), self.n))
+        shifts[:parts] = (v.real, v.imag)[:parts]
+
+        def around(along: float) -> tuple[list[float], Floats]:
+            states = x + along / norm * shifts
+            steps, found = self._nudged(
+                lambda parameters: self.system.evaluate(states, parameters, len(states)),
+                y,
+                p,
+                _SECOND_DIFFERENCE,
+                parts,
+            )
+            return [along] * parts + steps, found[1]
+
+        try:
+            steps, jacobians = around(_SECOND_DIFFERENCE)
+        except OutsideDomain:
+            steps, jacobians = around(-_SECOND_DIFFERENCE)
+        changes = w @ (jacobians - jacobian) / np.array(steps)[:, None]
+        along_v = changes[0] + 1j * changes[1] if parts == 2 else changes[0]
+        return np.concatenate([along_v * (norm * self._state_unit), changes[parts:] @ v])
 
 
 class FoldEquations(EquilibriumEquations):
@@ -247,9 +277,8 @@ class HopfEquations(EquilibriumEquations):
     ) -> Any:
         n = self.n
         gradient = np.zeros(self.moving.stop, complex)
-        for coordinate in range(n, self.moving.stop):
-            step, moved = self._nudged(g, y, x, p, coordinate, _SECOND_DIFFERENCE)
-            gradient[coordinate] = (moved - here) / step
+        steps, moved = self._nudged(lambda rows: [g(x, row) for row in rows], y, p, _SECOND_DIFFERENCE)
+        gradient[n:] = (np.array(moved) - here) / steps
         if n <= _MANY_STATES:
             directions = self._identity
         else:
@@ -286,8 +315,7 @@ def _null_vectors(matrix: Any, borders: Borders) -> tuple[Any, Any, Any]:
 def _singular_vectors(matrix: Any) -> tuple[Any, Any]:
     if not np.isfinite(matrix).all():
         raise NoConvergence("The derivatives are not finite.")
-    left, _, right = np.linalg.svd(matrix)
-    return left[:, -1].conj(), right[-1].conj()
+    return least_singular_vectors(matrix)
 
 
 def _real_borders(w: Any, v: Any) -> tuple[Floats, Floats]:

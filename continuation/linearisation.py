@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dgesdd, zgesdd
 
 from continuation.errors import OutsideDomain
 from continuation.system import Characteristic, Complexes, DynamicalSystem, Floats, System
@@ -56,6 +58,14 @@ def mode_weights(delays: Floats, s: complex) -> Complexes:
         return np.ones(1, complex)
     decay = np.exp(-complex(s) * delays)
     return np.concatenate([[1], decay, s * decay])
+
+
+def least_singular_vectors(matrix: Any) -> tuple[Any, Any]:
+    """Unit w and v that come nearest to w^T matrix = 0 and matrix v = 0. NumPy's call costs twice as much."""
+    left, _, right, failed = (zgesdd if matrix.dtype == complex else dgesdd)(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("SVD did not converge")
+    return left[:, -1].conj(), right[-1].conj()
 
 
 def singular_matrix(system: System, x: Floats, p: Floats) -> Callable[[complex], Complexes]:

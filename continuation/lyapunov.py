@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg.lapack import zgesv
 
 from continuation.errors import OutsideDomain
-from continuation.linearisation import delay_matrix, mode_weights
+from continuation.linearisation import delay_matrix, least_singular_vectors, mode_weights
 from continuation.system import Complexes, DynamicalSystem, Floats
 
 _DIFFERENCE = 1e-4
@@ -29,8 +29,7 @@ def first_lyapunov(
     history, delays, scale = system.constant_history(x, p), system.delays(p), system.state_scale
     blocks = system.field_jacobian(history[None], p)[0]
     scaled, s = blocks * (scale / scale[:, None]), 1j * omega
-    left, _, right = np.linalg.svd(delay_matrix(scaled, delays, s))
-    q, adjoint = right[-1].conj(), left[:, -1].conj()
+    adjoint, q = least_singular_vectors(delay_matrix(scaled, delays, s))
     weights = mode_weights(delays, s)
     decay = weights[1 : 1 + len(delays)]
     slopes = np.concatenate([[0], -delays * decay, (1 - s * delays) * decay])

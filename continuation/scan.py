@@ -5,7 +5,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from continuation.corrector import Node, between, length
+from continuation.corrector import Node, between, length, lengths
 from continuation.results import UNCOUNTED
 from continuation.stability import Spectrum, spectra
 from continuation.system import Floats
@@ -44,8 +44,12 @@ class Scan(ABC):
         return False
 
     def measure(self, nodes: list[Node]) -> None:
-        places = [(*self.equations.place(node.y), self.equations.omega(node.y)) for node in nodes]
-        self.spectrum.update(zip(nodes, spectra(self.system, places), strict=True))
+        if nodes:
+            self.spectrum.update(zip(nodes, self.spectra_at(nodes), strict=True))
+
+    def spectra_at(self, nodes: list[Node]) -> list[Spectrum]:
+        states, parameters = self.equations.places(np.array([node.y for node in nodes]))
+        return spectra(self.system, states, parameters, [self.equations.omega(node.y) for node in nodes])
 
     def doubtful(self, spans: Floats) -> np.ndarray:
         """Which steps may hide a sign change."""
@@ -70,7 +74,7 @@ class Scan(ABC):
         self.measure(nodes)
         while len(nodes) > 1:
             steps = list(pairwise(nodes))
-            spans = np.linalg.norm(np.diff(self.track.coordinates(), axis=0), axis=1)
+            spans = lengths(np.diff(self.track.coordinates(), axis=0))
             divisible = (spans > self.shortest) & (len(nodes) < most)
             doubtful = np.flatnonzero(self.doubtful(spans) & divisible)
             split = [k for k in doubtful if steps[k] not in whole and not self.singular(*steps[k])]

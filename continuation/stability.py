@@ -1,6 +1,6 @@
 """The eigenvalues that decide whether an equilibrium is stable, and a count that rests on no search."""
 
-from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from continuation import roots as search
 from continuation.errors import ComputationError, InputError, OutsideDomain
 from continuation.linearisation import linearise
 from continuation.results import UNCOUNTED, Stability
-from continuation.system import Characteristic, Complexes, Floats, System
+from continuation.system import Characteristic, Complexes, DynamicalSystem, Floats, System
 from continuation.winding import Determinant, Line, Uncountable, cutoff_frequency, sample_line
 
 _STABLE_ROOTS = 12
@@ -51,11 +51,14 @@ def stability(system: System, x: Floats, p: Floats) -> Stability:
     return Stability(eigenvalues=roots, unstable_count=count, notes=tuple(notes))
 
 
-def spectra(system: System, places: Sequence[tuple[Floats, Floats, float | None]]) -> list[Spectrum]:
-    """The count and the roots near the axis at each (x, p, omega), leaving out the roots +-i omega."""
+def spectra(system: System, states: Floats, parameters: Floats, omegas: list[float | None]) -> list[Spectrum]:
+    """The count and the roots near the axis at each of these places, leaving out the roots +-i omega."""
+    with suppress(ComputationError):
+        if _has_plain_jacobians(system, states, parameters):
+            return _matrix_spectra(system.evaluate(states, parameters, len(states))[1], omegas)
     found: dict[int, Spectrum] = {}
     matrices: dict[int, Floats] = {}
-    for index, (x, p, omega) in enumerate(places):
+    for index, (x, p, omega) in enumerate(zip(states, parameters, omegas, strict=True)):
         try:
             form = linearise(system, x, p)
             if isinstance(form, Characteristic):
@@ -65,12 +68,18 @@ def spectra(system: System, places: Sequence[tuple[Floats, Floats, float | None]
         except ComputationError as error:
             found[index] = Spectrum(UNCOUNTED, np.empty(0, complex), reason=str(error))
     if matrices:
-        together = _matrix_spectra(list(matrices.values()), [places[index][2] for index in matrices])
+        together = _matrix_spectra(list(matrices.values()), [omegas[index] for index in matrices])
         found.update(zip(matrices, together, strict=True))
-    return [found[index] for index in range(len(places))]
+    return [found[index] for index in range(len(states))]
 
 
-def _matrix_spectra(matrices: list[Floats], omegas: list[float | None]) -> list[Spectrum]:
+def _has_plain_jacobians(system: System, states: Floats, parameters: Floats) -> bool:
+    if not isinstance(system, DynamicalSystem) or len(system.delays(parameters[0])):
+        return False
+    return all(system.characteristic(x, p) is None for x, p in zip(states, parameters, strict=True))
+
+
+def _matrix_spectra(matrices: list[Floats] | Floats, omegas: list[float | None]) -> list[Spectrum]:
     try:
         roots = search.rightmost_first(np.linalg.eigvals(np.array(matrices)).astype(complex))
     except np.linalg.LinAlgError:

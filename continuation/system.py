@@ -58,6 +58,18 @@ class System(ABC):
     def equilibria(self, p: Floats) -> list[Floats]:
         """Every equilibrium that the system can find at p. Branches start from these."""
 
+    def evaluate(self, states: Floats, parameters: Floats, jacobians: int = 0) -> tuple[Floats, Floats]:
+        """`residual` for each row of both, and `jacobian` for the first few.
+
+        A system that can do them all in one call should: the engines ask for many at once.
+        """
+        values, matrices = np.empty(states.shape), np.empty((jacobians, *2 * states.shape[1:]))
+        for row, (x, p) in enumerate(zip(states, parameters, strict=True)):
+            values[row] = self.residual(x, p)
+            if row < jacobians:
+                matrices[row] = self.jacobian(x, p)
+        return values, matrices
+
     def characteristic(self, x: Floats, p: Floats) -> Characteristic | None:
         """None where the eigenvalues are those of the Jacobian."""
         return None

@@ -13,6 +13,7 @@ from continuation.corrector import (
     correct,
     fraction_at,
     length,
+    lengths,
     start_node,
     step_tolerance,
 )
@@ -50,13 +51,10 @@ class NodePath(Path):
 def tabulate(equations: EquilibriumEquations, nodes: list[Node]) -> tuple[Floats, Floats, Floats | None]:
     """States, parameters and (for Hopf points) frequencies, a row per node."""
     y = np.array([node.y for node in nodes])
-    unscaled = y[:, : len(equations.unit)] * equations.unit
-    parameters = np.tile(equations.place(y[0])[1], (len(y), 1))
-    parameters[:, equations.free] = unscaled[:, equations.moving]
     omega = None
     if equations.kind == "hopf":
         omega = np.where(y[:, -1] > equations.bounds[-1][1], [equations.omega(row) or 0.0 for row in y], 0.0)
-    return np.ascontiguousarray(unscaled[:, : equations.n]), parameters, omega
+    return *equations.places(y), omega
 
 
 class Track:
@@ -93,7 +91,7 @@ class Track:
             return
         y, tangents = self.coordinates(), np.array([node.tangent for node in self.nodes])
         chords = np.diff(y, axis=0)
-        spans = np.linalg.norm(chords, axis=1, keepdims=True)
+        spans = lengths(chords)[:, None]
         extents = np.maximum(np.ptp(y, axis=0), 1.0)
         for coordinate, low, high in self.equations.bounds[: len(self.equations.free)]:
             extents[coordinate] = high - low
@@ -118,10 +116,10 @@ class Track:
     def passes(self, x: Floats, p: Floats, omega: float | None = None) -> bool:
         """Whether this solution of the equations lies on the track."""
         target, y = self.equations.pack(x, p, omega), self.coordinates()
-        distances = np.linalg.norm(y - target, axis=1)
+        distances = lengths(y - target)
         if distances.min() < 1e-6:
             return True
-        near = distances[:-1] + distances[1:] < 1.2 * np.linalg.norm(np.diff(y, axis=0), axis=1)
+        near = distances[:-1] + distances[1:] < 1.2 * lengths(y[1:] - y[:-1])
         return any(
             fraction_at(self.equations, self.nodes[k], self.nodes[k + 1], target) is not None
             for k in np.flatnonzero(near)
@@ -130,10 +128,10 @@ class Track:
     def insertion(self, target: Floats) -> tuple[int, bool]:
         """The index of the node that a point of the track goes before, and whether it is that very node."""
         y = self.coordinates()
-        distances = np.linalg.norm(y - target, axis=1)
+        distances = lengths(y - target)
         if distances.min() < _SAME or len(y) == 1:
             return int(distances.argmin()), True
-        detours = distances[:-1] + distances[1:] - np.linalg.norm(np.diff(y, axis=0), axis=1)
+        detours = distances[:-1] + distances[1:] - lengths(y[1:] - y[:-1])
         return int(detours.argmin()) + 1, False
 
     def describe(self, y: Floats) -> str:

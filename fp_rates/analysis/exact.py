@@ -96,7 +96,7 @@ def _unstable_there(exact: Any, reduced: Any, start: results.SpecialPoint, point
         x = _equilibrium(exact, _exact_state(exact, reduced, start, point), p)
     except (ComputationError, np.linalg.LinAlgError):
         return False
-    return spectra(exact, [(x, p, None)])[0].unstable > 0
+    return spectra(exact, x[None], p[None], [None])[0].unstable > 0
 
 
 def _exact_state(exact: Any, reduced: Any, start: results.SpecialPoint, point: Point) -> Floats:
@@ -168,7 +168,8 @@ def _polished(
             return []
         step = _SIDE_STEP * reach(point, bounds)
         sides = [np.clip(reached.parameters + shift, *exact.parameter_limits(0)) for shift in (-step, step)]
-        below, above = spectra(exact, [(_equilibrium(exact, reached.state, q), q, None) for q in sides])
+        states = np.array([_equilibrium(exact, reached.state, q) for q in sides])
+        below, above = spectra(exact, states, np.array(sides), [None, None])
     except (ComputationError, np.linalg.LinAlgError):
         return []
     counts = below.unstable, above.unstable

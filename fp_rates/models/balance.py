@@ -8,6 +8,7 @@ The unknowns are (mu, sigma), so a rate is never negative and may underflow with
 
 import copy
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _POPULATION_FIELDS = ("a", "b", "E_w", "tau_w", "mu_ext", "sigma_ext")
 _CONNECTION_FIELDS = ("K", "J", "J_sd", "d", "tau_d", "delay_order")
+_WITH_SLOPES = np.array([(0, 0), (1, 0), (0, 1)])
 
 
 class Steady(NamedTuple):
@@ -51,9 +53,9 @@ class Transfer:
         if self.table is None:
             return self._solved(mu, sigma)
         packed = self.table.packed(self.quantities)
-        values = lookup.evaluate(packed, mu, sigma, ((0, 0), (1, 0), (0, 1)))[:, :2].reshape(6, -1)
-        outside = np.isnan(values[0])
-        if outside.any():
+        values = lookup.evaluate(packed, mu, sigma, _WITH_SLOPES)[:, :2].reshape(6, -1)
+        if math.isnan(values[0].dot(values[0])):
+            outside = np.isnan(values[0])
             values[:, outside] = self._solved(mu[outside], sigma[outside])
         return values
 
@@ -89,7 +91,7 @@ class Balance:
                 new._group()
             else:
                 new.values[address.field] = new.values[address.field].copy()
-                new.values[address.field][list(address.indices)] = value
+                new.values[address.field].put(address.indices, value)
         new._derive()
         return new
 
@@ -101,7 +103,8 @@ class Balance:
         self.mean[self.ends] = values["J"] * values["K"]
         self.variance[self.ends] = (values["J"] ** 2 + values["J_sd"] ** 2) * values["K"]
         #: d mu / d r, with the spike-triggered adaptation.
-        self.net_mean = self.mean - np.diag(values["b"] * values["tau_w"] / self.C)
+        self.net_mean = self.mean.copy()
+        self.net_mean.ravel()[:: self.count + 1] -= values["b"] * values["tau_w"] / self.C
         self.leak = values["a"] / self.C
 
     def _group(self) -> None:

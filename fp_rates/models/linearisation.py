@@ -30,10 +30,14 @@ def field(
     histories: Any,
     out: Any,
 ) -> int:
-    """x' for each history. `slots` pairs the address of a record's field with the index in p that sets it."""
+    """x' for each history. `slots` pairs the address of a record's field with the index in p that sets it.
+
+    `p` has one row, or one for each history.
+    """
     code, lags = codes[0], histories.shape[1] // 2
-    _assign(populations, connections, slots, p)
     for point in range(len(histories)):
+        if point < len(p):
+            _assign(populations, connections, slots, p[point])
         history = histories[point]
         for lag in range(1, lags + 1):
             for k in range(len(populations)):
@@ -89,21 +93,27 @@ def field_jacobian(
     histories: Any,
     local: Any,
     sent: Any,
-    vectors: Any,
+    change: Any,
+    velocities: Any,
     out: Any,
 ) -> int:
     """Fill the zeros out[point, row, j, i] with d x'_i / d history[row, j], holding x'(t) in the inputs.
 
     The one further row is the derivative by that x'(t). It is zero unless the system is implicit.
+    `velocities` gets each x', also of the histories for which `out` has no room.
     """
     code, lags = codes[0], histories.shape[1] // 2
-    size, velocity, change = code.size, vectors[0:1], vectors[1]
+    size = code.size
     for point in range(len(histories)):
         history = histories[point]
-        stack = histories[point : point + 1]
-        outside = field(codes, populations, connections, work, decay, slots, p, stack, velocity)
+        stack, velocity = histories[point : point + 1], velocities[point : point + 1]
+        outside = field(
+            codes, populations, connections, work, decay, slots, p[point : point + 1], stack, velocity
+        )
         if outside:
             return outside
+        if point >= len(out):
+            continue
         local_jacobians(codes, populations, history[0], velocity[0], local, sent)
         for lag in range(lags + 1):
             speed_row = lags + lag if lag else 2 * lags + 1

@@ -146,7 +146,7 @@ class StateSystem(NetworkSystem, DynamicalSystem):
             assembly.decay,
             assembly.slots(),
         )
-        self._scratch = (*assembly.local_arrays(), np.zeros((2, assembly.state_count)))
+        self._scratch = (*assembly.local_arrays(), np.zeros(assembly.state_count))
         self._shape = (1 + 2 * len(assembly.lags), assembly.state_count)
 
     def delays(self, p: Floats) -> Floats:
@@ -154,8 +154,12 @@ class StateSystem(NetworkSystem, DynamicalSystem):
 
     def _checked(self, histories: Floats, p: Floats) -> tuple[Floats, Floats]:
         """The kernels trust these shapes. Copies spare them a second compilation for read-only arrays."""
-        histories, p = np.array(histories, float, order="C"), np.array(p, float)
-        if histories.shape[1:] != self._shape or p.shape != self.parameter_values.shape:
+        histories, p = np.array(histories, float, order="C"), np.array(p, float, order="C", ndmin=2)
+        if (
+            histories.shape[1:] != self._shape
+            or p.shape[1:] != self.parameter_values.shape
+            or len(p) not in (1, len(histories))
+        ):
             raise ValueError(
                 f"Expected histories of the shape {self._shape} and {len(self.parameter_values)} parameters, "
                 f"not {histories.shape[1:]} and {p.size}."
@@ -169,19 +173,32 @@ class StateSystem(NetworkSystem, DynamicalSystem):
             self.assembly.outside(status)
         return out
 
-    def _blocks(self, histories: Floats, p: Floats) -> Floats:
+    def _blocks(self, histories: Floats, p: Floats, count: int) -> tuple[Floats, Floats]:
+        """x', and for the first `count` its derivatives by the history's rows and by the x' in the inputs."""
         p, histories = self._checked(histories, p)
         rows, n = self._shape
-        out = np.zeros((len(histories), rows + 1, n, n))
-        if status := linearisation.field_jacobian(*self._records, p, histories, *self._scratch, out):
+        velocities, out = np.empty((len(histories), n)), np.zeros((count, rows + 1, n, n))
+        if status := linearisation.field_jacobian(
+            *self._records, p, histories, *self._scratch, velocities, out
+        ):
             self.assembly.outside(status)
-        return out.swapaxes(2, 3)
+        return velocities, out.swapaxes(2, 3)
 
-    def field_jacobian(self, histories: Floats, p: Floats) -> Floats:
-        blocks = self._blocks(histories, p)
+    def _explicit(self, blocks: Floats) -> Floats:
         if self.assembly.implicit:
             blocks[:, :-1] = np.linalg.solve(np.eye(self._shape[1]) - blocks[:, -1:], blocks[:, :-1])
         return blocks[:, :-1]
+
+    def field_jacobian(self, histories: Floats, p: Floats) -> Floats:
+        return self._explicit(self._blocks(histories, p, len(histories))[1])
+
+    def evaluate(self, states: Floats, parameters: Floats, jacobians: int = 0) -> tuple[Floats, Floats]:
+        histories, lags = states[:, None], len(self.assembly.lags)
+        if lags:
+            histories = histories * (np.arange(1 + 2 * lags) <= lags)[:, None]
+        velocities, blocks = self._blocks(histories, parameters, jacobians)
+        blocks = self._explicit(blocks)
+        return velocities, blocks[:, : 1 + lags].sum(axis=1) if lags else blocks[:, 0]
 
     def residual(self, x: Floats, p: Floats) -> Floats:
         if self.assembly.lags:
@@ -209,10 +226,9 @@ class StateSystem(NetworkSystem, DynamicalSystem):
     ) -> tuple[Complexes, Complexes]:
         from fp_rates.models.taylor import directional_derivatives
 
-        feedback = self._blocks(history[None], p)[0, -1] if self.assembly.implicit else None
-        return directional_derivatives(
-            self.assembly, history, directions, self.field(history[None], p)[0], feedback
-        )
+        (velocity,), (blocks,) = self._blocks(history[None], p, 1)
+        feedback = blocks[-1] if self.assembly.implicit else None
+        return directional_derivatives(self.assembly, history, directions, velocity, feedback)
 
     def rates(self, states: Floats, p: Floats) -> Floats:
         return self.assembly.rates(states)

@@ -14,6 +14,7 @@ from fp_rates.quantities import lookup
 TERMS = 4
 # The equations hold first derivatives of splines, so their third derivative needs the splines' fourth.
 _ORDERS = [(i, j) for i in range(TERMS + 1) for j in range(TERMS + 1 - i)]
+_ORDER_ROWS = np.array(_ORDERS)
 _POWERS = [(i, j) for i, j in _ORDERS if i + j < TERMS]
 _PRODUCT = np.array([[i + j == k for i in range(TERMS) for j in range(TERMS)] for k in range(TERMS)], complex)
 
@@ -48,7 +49,7 @@ class Series:
         return Series(-self.c)
 
     def __sub__(self, other: "Series | float") -> "Series":
-        return self + -other
+        return Series(self.c - other.c) if isinstance(other, Series) else self + -other
 
     def __rsub__(self, other: float) -> "Series":
         return -self + other
@@ -99,7 +100,7 @@ def _table(packed: Floats, labels: tuple[str, ...]) -> Callable[..., Any]:
         return known[key]
 
     def at_point(mu: Series, sigma: Series) -> Callable[..., Series]:
-        values = lookup.evaluate(packed, np.array([mu.value]), np.array([sigma.value]), _ORDERS)
+        values = lookup.evaluate(packed, np.array([mu.value]), np.array([sigma.value]), _ORDER_ROWS)
         partials = dict(zip(_ORDERS, values[:, :, 0], strict=True))
         # m_k and s_k are the coefficients of t^k. Each column is (mu - mu_0)^i (sigma - sigma_0)^j / (i! j!).
         (_, m1, m2, m3), (_, s1, s2, s3) = mu.c, sigma.c
@@ -135,21 +136,26 @@ def _field(assembly: Assembly, rows: Complexes) -> Complexes:
         return [tables[k], *parameters, *variables]
 
     result = np.zeros_like(rows[0])
-    inputs = [[zero + float(moment) for moment in record["external"]] for record in assembly.populations]
+    used = 2 * module.ORDER + 2
+    inputs = [
+        [zero + moment for moment in row[:used]] + row[used:]
+        for row in assembly.populations["external"].tolist()
+    ]
     sent: dict[tuple[int, int], Any] = {}
-    for c in assembly.connections:
-        source, lag = key = (int(c["source"]), int(c["lag"]))
+    fields = ["source", "target", "lag", "first", "stages", "speed", "mean", "variance"]
+    for source, target, lag, first, stages, speed, *weights in assembly.connections[fields].tolist():
+        key = source, lag
         if key not in sent:
             sent[key] = signals(*own(source, rows[lag], rows[lags + lag if lag else -1]))
-        r, r_dot, r_ddot = (zero + signal for signal in sent[key])
-        for stage in range(c["first"], c["first"] + c["stages"]):
-            x = Series(rows[0, stage])
-            velocity = (r - x) * c["speed"]
+        arriving = sent[key][: module.ORDER + 1]
+        for stage in range(first, first + stages):
+            leaving = [Series(rows[0, stage])]
+            velocity = (arriving[0] - leaving[0]) * speed
             result[stage] = velocity.c
-            r, r_dot, r_ddot = x, velocity, (r_dot - velocity) * c["speed"]
-        for moment in range(2 * module.ORDER + 2):
-            weight = c["variance" if moment % 2 else "mean"]
-            inputs[c["target"]][moment] += (r, r_dot, r_ddot)[moment // 2] * weight
+            leaving += [velocity, (arriving[1] - velocity) * speed] if module.ORDER else []
+            arriving = leaving
+        for moment in range(used):
+            inputs[target][moment] += arriving[moment // 2] * weights[moment % 2]
     for k, moments in enumerate(inputs):
         result[k * size : (k + 1) * size] = [series.c for series in flow(*own(k, rows[0]), *moments)]
     return result

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fp_rates.compiled import inner, intrinsic, kernel, subroutine
 
@@ -145,26 +145,26 @@ def block_values(
 
 
 @kernel
-def _evaluate(address: int, mu: Any, sigma: Any, orders: Any, out: Any) -> None:
+def _evaluate(packed: Any, mu: Any, sigma: Any, orders: Any) -> Any:
+    out = np.full((len(orders), int(packed[2]) * LANES, len(mu)), np.nan)
     cell = np.zeros(CELL)
     for point in range(len(mu)):
-        if not locate(address, cell, mu[point], sigma[point]):
+        if not locate(np.int64(packed.ctypes.data), cell, mu[point], sigma[point]):
             continue
         for k in range(len(orders)):
             for block in range(out.shape[1] // LANES):
                 values = block_values(cell, block, mu[point], sigma[point], orders[k, 0], orders[k, 1])
                 for lane in range(LANES):
                     out[k, block * LANES + lane, point] = values[lane]
+    return out
 
 
 def evaluate(
     packed: NDArray[np.float64],
     mu: NDArray[np.float64],
     sigma: NDArray[np.float64],
-    orders: Sequence[tuple[int, int]] = ((0, 0),),
+    orders: ArrayLike = ((0, 0),),
 ) -> NDArray[np.float64]:
     """Partial derivatives at points, indexed [order, quantity, point]. NaN outside the table."""
-    mu, sigma = np.array(mu, dtype=float), np.array(sigma, dtype=float)
-    out = np.full((len(orders), int(packed[2]) * LANES, len(mu)), np.nan)
-    _evaluate(packed.ctypes.data, mu, sigma, np.array(orders, dtype=np.int64), out)
-    return out
+    # Copies spare the kernel further compilations for strided or read-only arrays.
+    return _evaluate(packed, np.array(mu, float), np.array(sigma, float), np.array(orders, np.int64))

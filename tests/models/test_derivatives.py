@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fp_rates as fr
+from continuation.system import System
 from fp_rates.models.systems import StateSystem
 
 REDUCED = [fr.LNexp, fr.LNdos, fr.Spec1, fr.Spec2]
@@ -42,6 +43,18 @@ def test_an_equilibrium_is_at_rest(kind, network):
     system = kind(network).system()
     for x in system.equilibria(system.parameter_values):
         assert np.abs(system.residual(x, system.parameter_values) / system.state_scale).max() < 1e-10
+
+
+@every_case
+def test_many_places_at_once_equal_each_by_itself(kind, network):
+    population, connection = network.population_names[0], network.connection_names[-1]
+    system = kind(network).system(f"{population}.tau_w", f"{connection}.J")
+    p, rng = system.parameter_values, np.random.default_rng(2)
+    states = system.equilibria(p)[0] * rng.uniform(0.98, 1.02, (5, len(system.state_names)))
+    parameters = p * rng.uniform(0.9, 1.1, (5, 2))
+    together, singly = system.evaluate(states, parameters, 3), System.evaluate(system, states, parameters, 3)
+    for found, expected in zip(together, singly, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-14, strict=True)
 
 
 @every_case
