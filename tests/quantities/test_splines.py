@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from numpy.polynomial.polynomial import polyder, polyval2d
 
 from fp_rates.quantities import lookup
 from fp_rates.quantities.splines import JUMP, coefficients, seamed_surface, smooth_surface
@@ -18,6 +19,19 @@ def test_smooth_surface_has_the_derivatives_of_its_function(order):
     surface = smooth_surface(MU, SIGMA, np.exp(0.5 * MU[:, None] - 0.7 * SIGMA))
     expected = 0.5 ** order[0] * (-0.7) ** order[1] * np.exp(0.5 * RANDOM[0] - 0.7 * RANDOM[1])
     assert evaluate(surface, *RANDOM, order) == pytest.approx(expected, rel=5e-7 * 25 ** sum(order))
+
+
+def test_every_derivative_of_every_block_is_that_of_the_cells_polynomial():
+    rng, mu, sigma = np.random.default_rng(1), np.array([0.0, 1, 3]), np.array([1.0, 2, 2.5, 4])
+    cells = rng.standard_normal((6, 2, 3, 6, 6))
+    # In turn: inside a cell, on a knot, back in the first cell, and on the table's far corner.
+    points = np.array([(0.3, 2.2), (1, 2), (0.9, 2.4), (3, 4)])
+    orders = [(m, s) for m in range(7) for s in range(7)]
+    found = lookup.evaluate(lookup.pack(mu, sigma, list(cells)), *points.T, orders)
+    for k, (i, j) in enumerate([(0, 1), (1, 1), (0, 1), (1, 2)]):
+        for values, (m, s) in zip(found[:, :6, k], orders, strict=True):
+            derivative = polyder(polyder(cells[:, i, j].transpose(1, 2, 0), m, axis=0), s, axis=1)
+            assert values == pytest.approx(polyval2d(*points[k] - (mu[i], sigma[j]), derivative), rel=1e-11)
 
 
 def test_a_smooth_function_has_no_seam():
