@@ -71,7 +71,7 @@ def nearest_the_axis(guesses: Complexes, *, unstable: int, stable: int) -> Compl
     chosen = []
     for side, most in ((guesses[guesses.real > 0], unstable), (guesses[guesses.real <= 0], stable)):
         chosen.append(
-            _distinct(side[np.argsort(np.abs(side.real))], 1e-5 * np.abs(side).min(initial=1))[:most]
+            _distinct(side[np.argsort(np.abs(side.real))], 1e-5 * np.abs(side).min(initial=1), most)
         )
     return np.concatenate(chosen)
 
@@ -148,9 +148,9 @@ def _upper(roots: Complexes, floor: float) -> Complexes:
     return roots.real + 1j * np.where(height < _SAME * (np.abs(roots) + floor), 0, height)
 
 
-def _distinct(roots: Complexes, floor: float) -> Complexes:
-    kept = []
-    while len(roots):
+def _distinct(roots: Complexes, floor: float, most: float = np.inf) -> Complexes:
+    kept: list[complex] = []
+    while len(roots) and len(kept) < most:
         kept.append(roots[0])
         roots = roots[np.abs(roots - roots[0]) > _SAME * abs(roots[0]) + floor]
     return np.array(kept, complex)
