@@ -130,6 +130,20 @@ def test_sweep_gives_a_row_per_point_and_resumes(run):
     assert second.results == first.results and "Sweeping" in first.err and "Sweeping" not in second.err
 
 
+def test_sweep_runs_its_points_on_a_dask_scheduler(run, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path / "workers")}
+    servers = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, scheduler_kwargs=servers, **loopback
+    ) as cluster:
+        rows = run(
+            f"sweep fig5a-top --param mu_ext 0.9 1.2 4 --scheduler {cluster.scheduler_address} --json"
+        ).results
+        assert cluster.scheduler.n_tasks >= 4
+    assert [row["regime"] for row in rows] == ["asynchronous"] * 2 + ["oscillating"] * 2
+
+
 def test_plot(run):
     assert run("plot fig1 filters --at 1.5 2 --out filters.svg").status == 0
     with open("filters.svg", encoding="utf-8") as file:
