@@ -111,7 +111,10 @@ def test_a_full_disk(monkeypatch):
         assert computations() == 1
 
 
-def test_ctrl_c_stops_a_table_and_stores_nothing():
+def test_ctrl_c_stops_a_table_and_stores_nothing(request):
+    # A job that a shell starts in the background ignores the signal.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     rows = []
 
     def row(neuron, mu, sigma):
