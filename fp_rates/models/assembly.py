@@ -15,6 +15,7 @@ from fp_rates.models.layout import (
     CONNECTION,
     FUNCTIONS,
     INPUT_COUNT,
+    LINK,
     POPULATION,
     SIGNAL_COUNT,
     set_reciprocals,
@@ -45,6 +46,7 @@ class Assembly:
         self.packed = [table.packed(module.QUANTITIES) for table in tables]
         self.populations = self._population_records()
         self.connections = self._connection_records(list(moving.values()))
+        self.links = np.zeros(len(self.connections), LINK)
         count = len(self.populations)
         self._stage_sources = np.repeat(self.connections["source"], self.connections["stages"])
         self.state_count = count * self.size + len(self._stage_sources)

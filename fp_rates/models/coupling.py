@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import carray, types
 
 from fp_rates.compiled import inner, intrinsic, kernel, short_loops, subroutine
-from fp_rates.models.layout import CONNECTION, INPUT_COUNT, POPULATION, POPULATION_BYTES, SIGNAL_COUNT, offset
+from fp_rates.models.layout import INPUT_COUNT, LINK, POPULATION, POPULATION_BYTES, SIGNAL_COUNT, offset
 from fp_rates.quantities.lookup import pointer
 
 #: A mean delay that a diagram takes down to zero keeps its stages, which then have this mean (ms).
@@ -62,7 +62,7 @@ def send(code: Any, populations: Any, k: int, x: int, velocity: int) -> int:
 
 
 @kernel(_nrt=False, forceinline=True, no_cfunc_wrapper=True)
-def refresh(populations: Any, connections: Any) -> None:
+def refresh(populations: Any, connections: Any, links: Any) -> None:
     """Update what follows from the parameters, and from where the records lie."""
     for k in range(len(populations)):
         population = populations[k]
@@ -70,16 +70,17 @@ def refresh(populations: Any, connections: Any) -> None:
         population.external[0] = population.mu_ext
         population.external[1] = population.sigma_ext * population.sigma_ext
     for index in range(len(connections)):
-        c = connections[index]
-        c.mean = c.J * c.K
-        c.variance = (c.J * c.J + c.J_sd * c.J_sd) * c.K
-        c.speed = c.stages / max(c.tau_d, SHORTEST_DELAY)
-        c.reads = at(c.arriving if c.lag else populations[c.source].signals, 0)
-        c.feeds = at(populations[c.target].inputs, 0)
+        c, link = connections[index], links[index]
+        link.first, link.stages = c.first, c.stages
+        link.mean = c.J * c.K
+        link.variance = (c.J * c.J + c.J_sd * c.J_sd) * c.K
+        link.speed = c.stages / max(c.tau_d, SHORTEST_DELAY)
+        link.reads = at(c.arriving if c.lag else populations[c.source].signals, 0)
+        link.feeds = at(populations[c.target].inputs, 0)
 
 
 @inner
-def gather(order: int, populations: Any, connections: Any, x: Any, velocity: Any, external: float) -> None:
+def gather(order: int, populations: Any, links: Any, x: Any, velocity: Any, external: float) -> None:
     """Sum each population's input and advance the delay stages. This is linear in x and the signals."""
     short_loops()
     for k in range(len(populations)):
@@ -88,12 +89,12 @@ def gather(order: int, populations: Any, connections: Any, x: Any, velocity: Any
         if order:
             for moment in range(2, INPUT_COUNT):
                 populations[k].inputs[moment] = external * populations[k].external[moment]
-    for index in range(len(connections)):
-        c = connections[index]
-        signals, inputs = pointer(c.reads), pointer(c.feeds)
-        mean, variance, speed = c.mean, c.variance, c.speed
+    for index in range(len(links)):
+        link = links[index]
+        signals, inputs = pointer(link.reads), pointer(link.feeds)
+        mean, variance, speed = link.mean, link.variance, link.speed
         r, r_dot, r_ddot = signals[0], signals[1], signals[2]
-        stage, left = unsigned(c.first), c.stages
+        stage, left = unsigned(link.first), link.stages
         while left > 0:
             held = x[stage]
             velocity[stage] = change = speed * (r - held)
@@ -110,14 +111,12 @@ def gather(order: int, populations: Any, connections: Any, x: Any, velocity: Any
 
 @kernel(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def gather_at(
-    order: int, populations: int, count: int, connections: int, links: int, x: int, velocity: int
+    order: int, populations: int, count: int, links: int, link_count: int, x: int, velocity: int
 ) -> None:
     """`gather` for generated code, which has addresses in place of arrays."""
     short_loops()
     records = carray(_untyped(populations), count, POPULATION)
-    gather(
-        order, records, carray(_untyped(connections), links, CONNECTION), pointer(x), pointer(velocity), 1.0
-    )
+    gather(order, records, carray(_untyped(links), link_count, LINK), pointer(x), pointer(velocity), 1.0)
 
 
 @inner
@@ -146,7 +145,7 @@ def _eliminate(matrix: Any, count: int) -> None:
 
 @subroutine
 def _close_loop(
-    code: Any, populations: Any, connections: Any, x: Any, velocity: Any, decay: Any, work: Any
+    code: Any, populations: Any, connections: Any, links: Any, x: Any, velocity: Any, decay: Any, work: Any
 ) -> None:
     """Without a delay, the rate's highest derivative is its own input. It enters linearly: solve for it."""
     count, top = len(populations), code.order
@@ -167,31 +166,39 @@ def _close_loop(
             population.inputs[2 * top + moment] = kept
         population.signals[top] = assumed
     for index in range(len(connections)):
-        c = connections[index]
+        c, link = connections[index], links[index]
         if c.lag == 0 and c.stages == 0:
-            gain = c.mean * work[c.target, count + 1] + c.variance * work[c.target, count + 2]
+            gain = link.mean * work[c.target, count + 1] + link.variance * work[c.target, count + 2]
             work[c.target, c.source] -= gain
     _eliminate(work, count)
     for k in range(count):
         populations[k].signals[top] += work[k, count]
-    gather(code.order, populations, connections, x, velocity, 1.0)
+    gather(code.order, populations, links, x, velocity, 1.0)
     for k in range(count):
         _flow(code, populations, k, x, velocity, decay)
 
 
 @inner
 def network_flow(
-    code: Any, populations: Any, connections: Any, x: Any, velocity: Any, decay: Any, work: Any, leap: int
+    code: Any,
+    populations: Any,
+    connections: Any,
+    links: Any,
+    x: Any,
+    velocity: Any,
+    decay: Any,
+    work: Any,
+    leap: int,
 ) -> int:
     """Fill `velocity` with x', given the external input and what arrives over the fixed delays.
 
     `leap` is 0, or the address of (steps, dt, len(x)): that many Euler steps then come first, and are counted
     down. They hold all that is outside x constant, and do not close an implicit loop.
     """
-    records = at(populations, 0), len(populations), at(connections, 0), len(connections)
+    records = at(populations, 0), len(populations), at(links, 0), len(links)
     outside = _call(code.network, (*records, at(x, 0), at(decay, 0), at(velocity, 0), leap))
     if code.implicit and not outside:
-        _close_loop(code, populations, connections, x, velocity, decay, work)
+        _close_loop(code, populations, connections, links, x, velocity, decay, work)
     return outside
 
 

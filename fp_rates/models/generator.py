@@ -37,7 +37,7 @@ def flow(population, x, extra, out):
 
 
 @callback
-def network(populations, count, connections, links, x, decay, velocity, leap_at):
+def network(populations, count, links, link_count, x, decay, velocity, leap_at):
     short_loops()
     state, slope, leap = pointer(x), pointer(velocity), pointer(leap_at)
     while True:
@@ -51,7 +51,7 @@ def network(populations, count, connections, links, x, decay, velocity, leap_at)
             population, own = populations + k * {POPULATION_BYTES}, 8 * SIZE * k
             if own_signals(population, x + own, velocity + own, population + {8 * offset("signals")}):
                 return k + 1
-        gather_at(ORDER, populations, count, connections, links, x, velocity)
+        gather_at(ORDER, populations, count, links, link_count, x, velocity)
         for k in range(count):
             population, own = populations + k * {POPULATION_BYTES}, 8 * SIZE * k
             if own_flow(population, x + own, decay + own, velocity + own):

@@ -29,17 +29,22 @@ POPULATION = np.dtype(
 
 CONNECTION = np.dtype(
     [
-        # What every evaluation reads comes first.
-        *(
-            (name, np.int64) for name in ("reads", "feeds")
-        ),  # The addresses of its signals and its target's inputs.
+        *((name, np.int32) for name in ("source", "target")),
         ("first", np.int32),  # The state index of the first stage of its distributed delay.
         ("stages", np.int32),
-        *((name, float) for name in ("mean", "variance", "speed")),  # J K, (J^2 + J_sd^2) K, n / tau_d
-        *((name, np.int32) for name in ("source", "target")),
         ("lag", np.int32),  # The history row of its fixed delay, or 0.
         *((name, float) for name in ("K", "J", "J_sd", "d", "tau_d")),
         ("arriving", float, SIGNAL_COUNT),  # The source's signals, a fixed delay ago.
+    ],
+    align=True,
+)
+
+# What every evaluation reads of a connection. Kept apart, ten thousand fit in a processor's cache.
+LINK = np.dtype(
+    [
+        *((name, np.int64) for name in ("reads", "feeds")),  # The addresses of its signals and of the inputs.
+        *((name, np.int32) for name in ("first", "stages")),
+        *((name, float) for name in ("mean", "variance", "speed")),  # J K, (J^2 + J_sd^2) K, n / tau_d
     ],
     align=True,
 )

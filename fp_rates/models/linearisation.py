@@ -12,10 +12,10 @@ _entry = kernel(_nrt=False, nogil=False, no_cfunc_wrapper=True)
 
 
 @inner
-def _assign(populations: Any, connections: Any, slots: Any, p: Any) -> None:
+def _assign(populations: Any, connections: Any, links: Any, slots: Any, p: Any) -> None:
     for slot in range(len(slots)):
         pointer(slots[slot, 0])[0] = p[slots[slot, 1]]
-    refresh(populations, connections)
+    refresh(populations, connections, links)
 
 
 @_entry
@@ -23,6 +23,7 @@ def field(
     codes: Any,
     populations: Any,
     connections: Any,
+    links: Any,
     work: Any,
     decay: Any,
     slots: Any,
@@ -37,7 +38,7 @@ def field(
     code, lags = codes[0], histories.shape[1] // 2
     for point in range(len(histories)):
         if point < len(p):
-            _assign(populations, connections, slots, p[point])
+            _assign(populations, connections, links, slots, p[point])
         history = histories[point]
         for lag in range(1, lags + 1):
             for k in range(len(populations)):
@@ -45,7 +46,7 @@ def field(
                 if outside:
                     return outside
             deliver(populations, connections, lag)
-        outside = network_flow(code, populations, connections, history[0], out[point], decay, work, 0)
+        outside = network_flow(code, populations, connections, links, history[0], out[point], decay, work, 0)
         if outside:
             return outside
     return 0
@@ -61,10 +62,10 @@ def _silence(populations: Any, connections: Any) -> None:
 
 
 @subroutine
-def _propagate(populations: Any, connections: Any, local: Any, change: Any, column: Any) -> None:
+def _propagate(populations: Any, links: Any, local: Any, change: Any, column: Any) -> None:
     """The change of x' that follows from a change of the signals and of the delay stages."""
     size = local.shape[1]
-    gather(SIGNAL_COUNT - 1, populations, connections, change, column, 0.0)
+    gather(SIGNAL_COUNT - 1, populations, links, change, column, 0.0)
     for k in range(len(populations)):
         for i in range(size):
             for moment in range(INPUT_COUNT):
@@ -86,6 +87,7 @@ def field_jacobian(
     codes: Any,
     populations: Any,
     connections: Any,
+    links: Any,
     work: Any,
     decay: Any,
     slots: Any,
@@ -108,7 +110,7 @@ def field_jacobian(
         history = histories[point]
         stack, velocity = histories[point : point + 1], velocities[point : point + 1]
         outside = field(
-            codes, populations, connections, work, decay, slots, p[point : point + 1], stack, velocity
+            codes, populations, connections, links, work, decay, slots, p[point : point + 1], stack, velocity
         )
         if outside:
             return outside
@@ -131,14 +133,14 @@ def field_jacobian(
                         for signal in range(SIGNAL_COUNT):
                             populations[k].signals[signal] = 0.0
                     column = out[point, lag if j < size else speed_row, own + j % size]
-                    _propagate(populations, connections, local, change, column)
+                    _propagate(populations, links, local, change, column)
                     if lag == 0 and j < size:
                         for i in range(size):
                             column[own + i] += local[k, i, j]
         _silence(populations, connections)
         for stage in range(len(populations) * size, len(change)):
             change[stage] = 1.0
-            _propagate(populations, connections, local, change, out[point, 0, stage])
+            _propagate(populations, links, local, change, out[point, 0, stage])
             change[stage] = 0.0
     return 0
 

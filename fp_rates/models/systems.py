@@ -142,6 +142,7 @@ class StateSystem(NetworkSystem, DynamicalSystem):
             assembly.code,
             assembly.populations,
             connections,
+            assembly.links,
             assembly.work,
             assembly.decay,
             assembly.slots(),

@@ -142,8 +142,9 @@ def _field(assembly: Assembly, rows: Complexes) -> Complexes:
         for row in assembly.populations["external"].tolist()
     ]
     sent: dict[tuple[int, int], Any] = {}
-    fields = ["source", "target", "lag", "first", "stages", "speed", "mean", "variance"]
-    for source, target, lag, first, stages, speed, *weights in assembly.connections[fields].tolist():
+    ends = assembly.connections[["source", "target", "lag"]].tolist()
+    links = assembly.links[["first", "stages", "speed", "mean", "variance"]].tolist()
+    for (source, target, lag), (first, stages, speed, *weights) in zip(ends, links, strict=True):
         key = source, lag
         if key not in sent:
             sent[key] = signals(*own(source, rows[lag], rows[lags + lag if lag else -1]))

@@ -120,6 +120,7 @@ def simulate_reduced(
         runs,
         assembly.populations,
         wiring.connections,
+        assembly.links[: len(wiring.connections)],
         assembly.work,
         vectors,
         inputs,

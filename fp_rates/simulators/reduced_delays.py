@@ -56,17 +56,18 @@ class Wiring:
 
 def split_connections(assembly: Assembly, dt: float, method: str, *, all_states: bool) -> Wiring:
     """With `all_states`, every stage stays with the integrator, so that it can be recorded."""
-    records, count = assembly.connections, len(assembly.populations)
-    refresh(assembly.populations, records)
-    ahead = (records["d"] / dt >= BLOCK + 2) & (records["speed"] * dt <= (0 if all_states else _SLOW_STAGE))
+    records, links, count = assembly.connections, assembly.links, len(assembly.populations)
+    refresh(assembly.populations, records, links)
+    ahead = (records["d"] / dt >= BLOCK + 2) & (links["speed"] * dt <= (0 if all_states else _SLOW_STAGE))
     if method == "exponential" and assembly.module.ORDER == 2:
         # An unsmoothed r'' has jumps, which a second interpolation within a split step would blur.
         ahead &= records["stages"] > 0
     ahead &= ahead.sum() >= _WORTHWHILE * count
 
     lines = np.zeros(ahead.sum(), LINE)
-    for field in set(LINE.names or ()) & set(records.dtype.names or ()):
-        lines[field] = records[field][ahead]
+    lines["source"], lines["target"] = records["source"][ahead], records["target"][ahead]
+    for field in ("first", "stages", "mean", "variance", "speed"):
+        lines[field] = links[field][ahead]
     lines["steps"] = records["d"][ahead] / dt
     z = np.maximum(lines["speed"] * dt, 1e-300)
     # Unless Euler's method is asked for, the step is exact for an input that is linear within it.

@@ -41,6 +41,7 @@ class Arrays(NamedTuple):
     runs: Any
     populations: Any
     connections: Any
+    links: Any
     work: Any
     vectors: Any
     drive: Any
@@ -117,12 +118,12 @@ def _rectify(code: Any, run: Any, count: int, x: Any) -> None:
 
 @inner
 def _prepare(arrays: Arrays) -> None:
-    refresh(arrays.populations, arrays.connections)
+    refresh(arrays.populations, arrays.connections, arrays.links)
     _drive(arrays.populations, arrays.drive, 0.0)
-    for index in range(len(arrays.connections)):
-        c = arrays.connections[index]
-        for stage in range(c.first, c.first + c.stages):
-            arrays.vectors[3, stage] = c.speed
+    for index in range(len(arrays.links)):
+        link = arrays.links[index]
+        for stage in range(link.first, link.first + link.stages):
+            arrays.vectors[3, stage] = link.speed
 
 
 @kernel(_nrt=False, no_cfunc_wrapper=True)
@@ -144,7 +145,7 @@ def euler_steps(arrays: Arrays, first: int, last: int) -> int:
             _inputs(arrays, step, 0.0, True)
         run.leap[0] = leap = min(longest_leap, until_sample, last - 1 - step)
         status = network_flow(
-            code, populations, arrays.connections, x, slope, decay, arrays.work, at(run.leap, 0)
+            code, populations, arrays.connections, arrays.links, x, slope, decay, arrays.work, at(run.leap, 0)
         )
         step, until_sample = step + leap - int(run.leap[0]), until_sample - leap
         if (status or leap or step % _STEPS_UNCHECKED == 0) and _unstable(run, decay, step):
@@ -188,6 +189,7 @@ def second_order_steps(arrays: Arrays, first: int, last: int) -> int:
             code,
             populations,
             arrays.connections,
+            arrays.links,
             vectors[4 * correcting],
             vectors[5 if correcting else 2],
             spare if correcting else decay,
