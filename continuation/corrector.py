@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from operator import ne
 
 import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrs
@@ -97,9 +96,8 @@ def correct(
                 y[coordinate] = min(max(y[coordinate], low), high)
         slow = change > 0.25 * previous
         if change < tolerance or (slow and fresh and change < _NOISE * max(1.0, 1e-3 * length(y))):
-            swaps = sum(map(ne, pivots.tolist(), range(size))) + sum(
-                entry < 0 for entry in factors.diagonal().tolist()
-            )
+            swaps = sum(row != pivot for row, pivot in enumerate(pivots.tolist()))
+            swaps += sum(entry < 0 for entry in factors.diagonal().tolist())
             return Node(y, solution[:, 1] / length(solution[:, 1]), 1 - swaps % 2 * 2, better, step)
         moved = math.inf if slow or (borders is None and better is not None) else moved + change
         borders = borders or better
@@ -132,9 +130,8 @@ def null_direction(equations: EquilibriumEquations, y: Floats, borders: Borders)
     borders = equations.linearise(y, borders, matrix)[1]
     if not np.isfinite(matrix).all():
         raise NoConvergence("The derivatives are not finite.")
-    tangent = least_singular_vectors(matrix / np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300))[
-        1
-    ]
+    matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
+    tangent = least_singular_vectors(matrix)[1]
     along = tangent[equations.moving]
     return tangent * math.copysign(1, along[np.abs(along).argmax()]), borders
 

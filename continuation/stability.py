@@ -7,7 +7,7 @@ import numpy as np
 
 from continuation import roots as search
 from continuation.errors import ComputationError, InputError, OutsideDomain
-from continuation.linearisation import linearise
+from continuation.linearisation import is_ordinary, linearise
 from continuation.results import UNCOUNTED, Stability
 from continuation.system import Characteristic, Complexes, DynamicalSystem, Floats, System
 from continuation.winding import Determinant, Line, Uncountable, cutoff_frequency, sample_line
@@ -74,7 +74,7 @@ def spectra(system: System, states: Floats, parameters: Floats, omegas: list[flo
 
 
 def _has_plain_jacobians(system: System, states: Floats, parameters: Floats) -> bool:
-    if not isinstance(system, DynamicalSystem) or len(system.delays(parameters[0])):
+    if not isinstance(system, DynamicalSystem) or not is_ordinary(system, states[0], parameters[0]):
         return False
     return all(system.characteristic(x, p) is None for x, p in zip(states, parameters, strict=True))
 

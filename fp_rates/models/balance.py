@@ -8,7 +8,6 @@ The unknowns are (mu, sigma), so a rate is never negative and may underflow with
 
 import copy
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -54,8 +53,8 @@ class Transfer:
             return self._solved(mu, sigma)
         packed = self.table.packed(self.quantities)
         values = lookup.evaluate(packed, mu, sigma, _WITH_SLOPES)[:, :2].reshape(6, -1)
-        if math.isnan(values[0].dot(values[0])):
-            outside = np.isnan(values[0])
+        outside = np.isnan(values[0])
+        if outside.any():
             values[:, outside] = self._solved(mu[outside], sigma[outside])
         return values
 
@@ -103,8 +102,7 @@ class Balance:
         self.mean[self.ends] = values["J"] * values["K"]
         self.variance[self.ends] = (values["J"] ** 2 + values["J_sd"] ** 2) * values["K"]
         #: d mu / d r, with the spike-triggered adaptation.
-        self.net_mean = self.mean.copy()
-        self.net_mean.ravel()[:: self.count + 1] -= values["b"] * values["tau_w"] / self.C
+        self.net_mean = self.mean - np.diag(values["b"] * values["tau_w"] / self.C)
         self.leak = values["a"] / self.C
 
     def _group(self) -> None:

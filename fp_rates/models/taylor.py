@@ -14,7 +14,6 @@ from fp_rates.quantities import lookup
 TERMS = 4
 # The equations hold first derivatives of splines, so their third derivative needs the splines' fourth.
 _ORDERS = [(i, j) for i in range(TERMS + 1) for j in range(TERMS + 1 - i)]
-_ORDER_ROWS = np.array(_ORDERS)
 _POWERS = [(i, j) for i, j in _ORDERS if i + j < TERMS]
 _PRODUCT = np.array([[i + j == k for i in range(TERMS) for j in range(TERMS)] for k in range(TERMS)], complex)
 
@@ -100,7 +99,7 @@ def _table(packed: Floats, labels: tuple[str, ...]) -> Callable[..., Any]:
         return known[key]
 
     def at_point(mu: Series, sigma: Series) -> Callable[..., Series]:
-        values = lookup.evaluate(packed, np.array([mu.value]), np.array([sigma.value]), _ORDER_ROWS)
+        values = lookup.evaluate(packed, np.array([mu.value]), np.array([sigma.value]), _ORDERS)
         partials = dict(zip(_ORDERS, values[:, :, 0], strict=True))
         # m_k and s_k are the coefficients of t^k. Each column is (mu - mu_0)^i (sigma - sigma_0)^j / (i! j!).
         (_, m1, m2, m3), (_, s1, s2, s3) = mu.c, sigma.c

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fp_rates.compiled import inner, kernel, short_loops
-from fp_rates.models.coupling import at, network_flow, refresh, unsigned
+from fp_rates.models.coupling import at, network_flow, refresh
 from fp_rates.simulators.reduced_delays import BLOCK, add_sums, arrive, remember, sum_block
 
 EULER, HEUN, EXPONENTIAL = range(3)
@@ -81,9 +81,11 @@ def _inputs(arrays: Arrays, step: int, part: float, fresh: bool) -> None:
 
 
 @inner
-def _record(arrays: Arrays, x: Any, sample: Any) -> None:
+def _record(arrays: Arrays, x: Any, step: int) -> bool:
+    """Store the sample that is due at this step. True if it is the last."""
     short_loops()
     courses, size = arrays.courses, arrays.codes[0].size
+    sample = step // arrays.runs[0].stride
     for k in range(len(arrays.populations)):
         population = arrays.populations[k]
         courses[0, k, sample] = 1000 * population.signals[0]
@@ -93,6 +95,7 @@ def _record(arrays: Arrays, x: Any, sample: Any) -> None:
         courses[4, k, sample] = population.sigma
     for i in range(len(arrays.states)):
         arrays.states[i, sample] = x[i]
+    return sample == courses.shape[2] - 1
 
 
 @inner
@@ -132,22 +135,21 @@ def euler_steps(arrays: Arrays, first: int, last: int) -> int:
     short_loops()
     code, run, populations = arrays.codes[0], arrays.runs[0], arrays.populations
     x, slope, decay, dt = arrays.vectors[0], arrays.vectors[2], arrays.vectors[3], run.dt
-    sample, until_sample = (first + run.stride - 1) // run.stride, -first % run.stride
     delayed = arrays.past.shape[2] > 0
     varying = delayed or arrays.drive.shape[2] > 1
     # Where nothing needs doing between two steps, the generated code takes several at once.
     longest_leap = 0 if varying or run.rectified or code.implicit else _LONGEST_LEAP
     run.leap[1], run.leap[2] = dt, len(x)
-    step = first
+    step, due = first, first + -first % run.stride
     _prepare(arrays)
     while step < last:
         if varying:
             _inputs(arrays, step, 0.0, True)
-        run.leap[0] = leap = min(longest_leap, until_sample, last - 1 - step)
+        run.leap[0] = leap = min(longest_leap, due - step, last - 1 - step)
         status = network_flow(
             code, populations, arrays.connections, arrays.links, x, slope, decay, arrays.work, at(run.leap, 0)
         )
-        step, until_sample = step + leap - int(run.leap[0]), until_sample - leap
+        step += leap - int(run.leap[0])
         if (status or leap or step % _STEPS_UNCHECKED == 0) and _unstable(run, decay, step):
             return UNSTABLE
         if status:
@@ -155,12 +157,10 @@ def euler_steps(arrays: Arrays, first: int, last: int) -> int:
             return status
         if delayed:
             remember(code, populations, x, slope, arrays.past, step, run.rectified, False)
-        if until_sample == 0:
-            _record(arrays, x, unsigned(sample))
-            sample, until_sample = sample + 1, run.stride
-            if sample == arrays.courses.shape[2]:
+        if step == due:
+            if _record(arrays, x, step):
                 return 0
-        until_sample -= 1
+            due += run.stride
         for i in range(len(x)):
             x[i] += dt * slope[i]
         step += 1
@@ -176,7 +176,7 @@ def second_order_steps(arrays: Arrays, first: int, last: int) -> int:
     x, scale, slope, decay = vectors[0], vectors[1], vectors[2], vectors[3]
     ahead, slope_ahead, spare = vectors[4], vectors[5], vectors[6]
     dt, method, delayed = run.dt, run.method, arrays.past.shape[2] > 0
-    sample, until_sample = (first + run.stride - 1) // run.stride, -first % run.stride
+    due = first + -first % run.stride
     step, done, h, correcting, fresh = first, 0.0, 1.0, False, True
     _prepare(arrays)
 
@@ -220,12 +220,10 @@ def second_order_steps(arrays: Arrays, first: int, last: int) -> int:
             fresh = False
             if delayed:
                 remember(code, populations, x, slope, arrays.past, step, run.rectified, True)
-            if until_sample == 0:
-                _record(arrays, x, unsigned(sample))
-                sample, until_sample = sample + 1, run.stride
-                if sample == arrays.courses.shape[2]:
+            if step == due:
+                if _record(arrays, x, step):
                     return 0
-            until_sample -= 1
+                due += run.stride
 
         if accepted:
             for i in range(len(x)):
