@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import numba.extending
 from llvmlite import ir
 from numba.core.base import BaseContext
 from numba.core.caching import NullCache
@@ -20,11 +19,9 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.core.typing import Context, Signature
 
+from continuation.simd import Emitter, intrinsic
 from fp_rates.cache import read, write
 from fp_rates.pipeline import PIPELINE
-
-#: What an intrinsic returns: its signature, and the function that emits its machine code.
-Emitter = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature, list[ir.Value]], ir.Value]]
 
 # Fused multiply-adds and reciprocals are safe. The other fast-math flags would drop our checks for NaN.
 _DEFAULTS: dict[str, Any] = {
@@ -43,8 +40,8 @@ def _source(module: str) -> str:
 
 @cache
 def source_digest(*roots: str, within: str = "fp_rates") -> str:
-    """A hash of these modules, and of all in the package `within` that their top-level imports reach."""
-    modules = list(roots)
+    """A hash of these modules, of all `within` a package that their top-level imports reach, and of simd."""
+    modules = [*roots, "continuation.simd"]
     for name in modules:
         for origin, names in re.findall(rf"^from ({within}[\w.]*) import ([\w, ]*)", _source(name), re.M):
             imported = [origin, *(f"{origin}.{part.strip()}" for part in names.split(",") if part.strip())]
@@ -117,11 +114,6 @@ internal = partial(kernel, no_cpython_wrapper=True)
 subroutine = internal(_nrt=False)
 #: A subroutine that is always inlined.
 inner = internal(_nrt=False, forceinline=True)
-
-
-def intrinsic(definition: Callable[..., Emitter | None]) -> Any:
-    """Numba's decorator, whose own annotations would have callers pass the typing context."""
-    return numba.extending.intrinsic(definition)
 
 
 @intrinsic

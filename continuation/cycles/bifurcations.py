@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from continuation.cycles.corrector import Solution
+from continuation.cycles.floquet import Floquet
 from continuation.cycles.measure import cycle_of
 from continuation.cycles.results import Cycle
 from continuation.cycles.segment import Segment
@@ -42,6 +43,7 @@ class StepScan:
         # In a canard explosion, and next to a homoclinic orbit, the parameter moves by less than its error.
         self._vertical = abs(self._moved) < _CANARD_WIDTH and max(np.abs(self._slopes)) < 1e-3
         before, after = first.floquet, last.floquet
+        self._multipliers = {0.0: before, length: after}
         self._steep = max(before.exponent(0), after.exponent(0)) > np.log(_HUGE_MULTIPLIER)
         self._flipped = [at for at in (1, -1) if before.determinant(at) * after.determinant(at) < 0]
         if self._vertical and before.undecided and after.undecided:
@@ -92,9 +94,16 @@ class StepScan:
             rank += self._cross(rank)
 
     def _root(
-        self, test: Callable[[Solution], float], precision: float, tries: int = 30
+        self, test: Callable[[Floquet], float], precision: float, tries: int = 30
     ) -> tuple[float, Solution]:
-        step = self._segment.root(test, self._length, (test(self._first), test(self._last)), precision, tries)
+        """The search starts from the cycles that earlier ones have tried."""
+
+        def value(step: float) -> float:
+            self._multipliers[step] = self._segment.at(step).floquet
+            return test(self._multipliers[step])
+
+        known = {step: test(floquet) for step, floquet in self._multipliers.items()}
+        step = self._segment.root(value, known, precision, tries)
         return step, self._segment.at(step)
 
     def _cross(self, rank: int) -> int:
@@ -104,7 +113,7 @@ class StepScan:
         if max(abs(start), abs(end)) <= max(before.error, after.error):
             return 1
         precision = max(1e-7 * min(1.0, abs(start - end)), min(before.error, after.error, 1e-3) / 10)
-        step, solution = self._root(lambda found: found.floquet.exponent(rank), precision)
+        step, solution = self._root(partial(Floquet.exponent, rank=rank), precision)
         caught = abs(solution.floquet.exponent(rank)) <= ON_THE_CIRCLE
         multiplier = (solution.floquet if caught else before if start > 0 else after).multipliers[rank]
         if abs(multiplier.imag) > 1e-6:
@@ -118,9 +127,13 @@ class StepScan:
         if before.undecided and after.undecided:
             return
         hopeless = min(before.exponent(0), after.exponent(0)) > np.log(_HOPELESS_MULTIPLIER)
+        # The steeper the multiplier falls, the less its own error matters to the place.
+        precision = np.clip(1e-7 * abs(before.determinant(1) - after.determinant(1)), 1e-5, ON_THE_CIRCLE / 5)
         for at in (1, -1):
             if at == 1 or not hopeless:
-                step, solution = self._root(partial(_determinant, at), 1e-5, 5 if hopeless else 30)
+                step, solution = self._root(
+                    partial(Floquet.determinant, at=at), precision, 5 if hopeless else 30
+                )
             caught = np.abs(solution.floquet.multipliers - at).min() <= ON_THE_CIRCLE
             self._add(step, solution, self._real_kind(at), before.unstable_count - 1, caught)
 
@@ -140,9 +153,8 @@ class StepScan:
     def _turning_point(self) -> tuple[float, Solution]:
         start, end = self._slopes
         step = self._segment.root(
-            lambda found: found.tangent.weighted_fractions[0],
-            self._length,
-            (start, end),
+            lambda step: self._segment.at(step).tangent.weighted_fractions[0],
+            {0: start, self._length: end},
             3e-3 * abs(end - start),
         )
         return step, self._segment.at(step)
@@ -173,7 +185,3 @@ class StepScan:
         if self._turns and not self._vertical and kinds.count("cycle_fold") != 1:
             return kinds == ["branch_point"]
         return len(kinds) + kinds.count("torus") <= (change or len(self._flipped))
-
-
-def _determinant(at: int, solution: Solution) -> float:
-    return solution.floquet.determinant(at)

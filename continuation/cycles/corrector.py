@@ -38,6 +38,14 @@ class Solution:
     orbit: OrbitVector
     equations: Collocation
     factors: Factorisation
+    #: Those of nearly the same orbit, a row for each interval of this one.
+    borrowed_exponents: Complexes | None = None
+
+    @property
+    def exponents(self) -> Complexes:
+        if self.equations.has_costly_exponents and self.borrowed_exponents is not None:
+            return self.borrowed_exponents
+        return self.equations.exponents
 
     @cached_property
     def errors(self) -> Floats:
@@ -53,7 +61,7 @@ class Solution:
             carried = equations.velocity_errors(self.orbit.velocity)
             excess = np.maximum(excess, carried / (_VELOCITY_SLACK * problem.tolerance))
         widths = self.orbit.mesh.widths
-        fastest = _fastest_rates(widths, equations.exponents)
+        fastest = _fastest_rates(widths, self.exponents)
         refinement = np.maximum(excess ** (1 / (DEGREE + 1)), widths * fastest / _MOST_PER_INTERVAL)
         return np.minimum(refinement, widths / _NARROWEST)
 
@@ -107,27 +115,38 @@ def collocate(problem: Problem, orbit: OrbitVector) -> Collocation:
 
 
 def converge(
-    problem: Problem, guess: OrbitVector, normals: Sequence[OrbitVector], *, reach: float = np.inf
+    problem: Problem,
+    guess: OrbitVector,
+    normals: Sequence[OrbitVector],
+    *,
+    reach: float = np.inf,
+    exponents: Complexes | None = None,
+    strictness: float = 1.0,
 ) -> Solution:
     """The periodic orbit that differs from `guess` only at right angles to the normals and to a phase shift.
 
-    There is one normal for each free parameter. An orbit further off than `reach` is refused.
+    There is one normal for each free parameter. An orbit further off than `reach` is refused. `exponents` are
+    those of a neighbour with as many intervals. The multipliers belong to the orbit before Newton's last
+    correction, which is below the tolerance over `strictness`.
     """
-    solution = _newton(problem, guess, normals, reach)
-    for _ in range(_REFINEMENTS):
+    for _ in range(1 + _REFINEMENTS):
+        solution = replace(_newton(problem, guess, normals, reach, strictness), borrowed_exponents=exponents)
         refinement = solution.refinement
         pieces = np.where(refinement > 1, np.clip(np.ceil(1.5 * refinement), 3, 8), 1).astype(np.intp)
         if refinement.max() <= 1 or pieces.sum() > MOST_INTERVALS:
             break
-        solution = _newton(problem, solution.orbit.on(solution.orbit.mesh.split(pieces)), normals, reach)
+        guess = solution.orbit.on(solution.orbit.mesh.split(pieces))
+        exponents = solution.exponents.repeat(pieces, axis=0)
     return solution
 
 
-def _newton(problem: Problem, guess: OrbitVector, normals: Sequence[OrbitVector], reach: float) -> Solution:
+def _newton(
+    problem: Problem, guess: OrbitVector, normals: Sequence[OrbitVector], reach: float, strictness: float
+) -> Solution:
     conditions = [guess.with_values(guess.velocity).unit(), *(normal.on(guess.mesh) for normal in normals)]
     goal = problem.tolerance * min(guess.amplitude, 1.0)
     sizes: list[float] = []
-    obstacles: list[OutsideDomain] = []
+    obstacles: list[str] = []
 
     def damped(last: Solution) -> Collocation:
         """The equations after as much of the last correction as stays within their domain."""
@@ -141,7 +160,7 @@ def _newton(problem: Problem, guess: OrbitVector, normals: Sequence[OrbitVector]
             try:
                 return collocate(problem, orbit)
             except OutsideDomain as error:
-                obstacles.append(error)
+                obstacles.append(str(error))
         raise NoConvergence
 
     def improve(last: Solution | None) -> tuple[Solution, float, float]:
@@ -153,8 +172,9 @@ def _newton(problem: Problem, guess: OrbitVector, normals: Sequence[OrbitVector]
         return Solution(equations.orbit + change, equations, factors), sizes[-1], 10 * goal
 
     try:
-        found = cast(Solution, newton(improve, None, tolerance=goal, iterations=_ITERATIONS))
+        found = cast(Solution, newton(improve, None, tolerance=goal / strictness, iterations=_ITERATIONS))
     except (NoConvergence, np.linalg.LinAlgError):
-        failure = NoConvergence("Newton's method found no periodic orbit: start closer to one.")
-        raise (obstacles[-1] if obstacles else failure) from None
+        if obstacles:
+            raise OutsideDomain(obstacles[-1]) from None
+        raise NoConvergence("Newton's method found no periodic orbit: start closer to one.") from None
     return replace(found, orbit=problem.within_limits(found.orbit))

@@ -9,17 +9,18 @@ growth nor decay of a variable makes the block singular.
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numba
 import numpy as np
 
 from continuation.cycles.mesh import DEGREE, DIFFERENTIATION, Integers
+from continuation.simd import WIDTH, Rows, Vector, total, vectorised
 from continuation.systems.system import Floats
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-assert DEGREE == 4  # `_add_product` is written out.
+assert 2 * DEGREE == WIDTH  # A vector holds two rows of a block.
 
 
 class Pattern(NamedTuple):
@@ -60,9 +61,10 @@ class Intervals(NamedTuple):
 
 
 class Perturbations(NamedTuple):
-    """Columns of perturbations at an edge: `present` [variable, column] and `past` [node, signal, column].
+    """Columns of perturbations at an edge. They are carried in bundles of WIDTH, one to each vector lane.
 
-    `past` is a ring: a node's number is taken modulo its length.
+    `present` is indexed [bundle, variable, lane] and `past` [bundle, node, signal, lane]. The latter is a
+    ring: a node's number is taken modulo its length.
     """
 
     present: Floats
@@ -85,62 +87,107 @@ def pattern_of(n: int, nonzero: bytes) -> Pattern:
     return Pattern(order, blocks, np.searchsorted(rows, np.arange(n + 1)), order[columns])
 
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+#: For what allocates nothing. Counting the references to its views would cost more than the arithmetic.
+_subroutine = numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+
+
 def _compiled(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    jit = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})
-    compiled = jit(function)
+    compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # Numba found no folder that it may write to.
         compiled.enable_caching()
     return compiled
 
 
+def _product(left: Rows, right: Rows) -> list[Vector]:
+    """Of two blocks: its upper and its lower two rows."""
+    rows = [right[k // 2].take(2 * [k % 2 * DEGREE + c for c in range(DEGREE)]) for k in range(DEGREE)]
+    return [
+        total(left[half].take(DEGREE * [k] + DEGREE * [DEGREE + k]) * row for k, row in enumerate(rows))
+        for half in range(2)
+    ]
+
+
+@vectorised
+def _multiply_block(block: Rows, right: Rows) -> None:
+    block[0], block[1] = _product(block, right)
+
+
+@vectorised
+def _subtract_blocks(target: Rows, left: Rows, right: Rows) -> None:
+    for half, product in enumerate(_product(left, right)):
+        target[half] -= product
+
+
+def _applied(block: Rows, bundle: Rows) -> list[Vector]:
+    return [total(bundle[k] * block.number(0, DEGREE * r + k) for k in range(DEGREE)) for r in range(DEGREE)]
+
+
+@vectorised
+def _apply(block: Rows, bundle: Rows) -> None:
+    for r, value in enumerate(_applied(block, bundle)):
+        bundle[r] = value
+
+
+@vectorised
+def _subtract_applied(target: Rows, block: Rows, bundle: Rows) -> None:
+    for r, value in enumerate(_applied(block, bundle)):
+        target[r] -= value
+
+
+@vectorised
+def _set(target: Rows, factor: Vector, source: Rows) -> None:
+    target[0] = factor * source[0]
+
+
+@vectorised
+def _add(target: Rows, factor: Vector, source: Rows) -> None:
+    target[0] += factor * source[0]
+
+
 @_compiled
 def factorise(intervals: Intervals, blocks: Integers, values: Floats) -> None:
     """Fill the factors, which must be zero. `values[point, e]` is an undelayed term in block `blocks[e]`."""
-    (order, block_of, starts, columns), factors, delayed = intervals
-    work = np.empty((DEGREE, 2 * DEGREE))
-    for interval in range(len(factors)):
-        lu = factors[interval]
-        for r in range(DEGREE):
-            point = DEGREE * interval + r
-            for i in order:
+    work, ends = np.empty((DEGREE, 2 * DEGREE)), np.empty(len(intervals.pattern.order), np.intp)
+    for interval in range(len(intervals.factors)):
+        _assemble(intervals, interval, blocks, values)
+        _eliminate(intervals.pattern, intervals.factors[interval], ends, work)
+
+
+@_subroutine
+def _assemble(intervals: Intervals, interval: int, blocks: Integers, values: Floats) -> None:
+    block_of, lu, delayed = intervals.pattern.blocks, intervals.factors[interval], intervals.delayed
+    for r in range(DEGREE):
+        point = DEGREE * interval + r
+        for i in range(len(block_of)):
+            for c in range(DEGREE):
+                lu[block_of[i, i], r, c] = DIFFERENTIATION[1 + r, 1 + c]
+        for e in range(len(blocks)):
+            lu[blocks[e], r, r] -= values[point, e]
+        # A delay that is shorter than the interval reads the interval's own points.
+        for e in range(len(delayed.rows)):
+            lag, block = delayed.lags[e], block_of[delayed.rows[e], delayed.signals[delayed.reads[e]]]
+            if delayed.firsts[lag, point] == DEGREE * interval - 1:
                 for c in range(DEGREE):
-                    lu[block_of[i, i], r, c] = DIFFERENTIATION[1 + r, 1 + c]
-            for e in range(len(blocks)):
-                lu[blocks[e], r, r] -= values[point, e]
-            # A delay that is shorter than the interval reads the interval's own points.
-            for e in range(len(delayed.rows)):
-                lag, block = delayed.lags[e], block_of[delayed.rows[e], delayed.signals[delayed.reads[e]]]
-                if delayed.firsts[lag, point] == DEGREE * interval - 1:
-                    for c in range(DEGREE):
-                        lu[block, r, c] -= delayed.values[point, e] * delayed.weights[lag, point, 1 + c]
-        ends = np.empty(len(order), np.intp)
-        for step, i in enumerate(order):
-            ends[i] = starts[step + 1]
-            for lower in range(starts[step], block_of[i, i]):
-                k = columns[lower]
-                pivot = block_of[k, k]
-                for r in range(DEGREE):
-                    a0, a1, a2, a3 = lu[lower, r, 0], lu[lower, r, 1], lu[lower, r, 2], lu[lower, r, 3]
-                    b0, b1, b2, b3 = _times_block(a0, a1, a2, a3, lu, pivot)
-                    lu[lower, r, 0], lu[lower, r, 1], lu[lower, r, 2], lu[lower, r, 3] = b0, b1, b2, b3
-                    for upper in range(pivot + 1, ends[k]):
-                        target, product = block_of[i, columns[upper]], _times_block(b0, b1, b2, b3, lu, upper)
-                        for c in range(DEGREE):
-                            lu[target, r, c] -= product[c]
-            _invert(lu[block_of[i, i]], work)
+                    lu[block, r, c] -= delayed.values[point, e] * delayed.weights[lag, point, 1 + c]
 
 
-@numba.njit(inline="always")
-def _times_block(a0: float, a1: float, a2: float, a3: float, lu: Floats, k: int) -> tuple[float, ...]:
-    return (
-        a0 * lu[k, 0, 0] + a1 * lu[k, 1, 0] + a2 * lu[k, 2, 0] + a3 * lu[k, 3, 0],
-        a0 * lu[k, 0, 1] + a1 * lu[k, 1, 1] + a2 * lu[k, 2, 1] + a3 * lu[k, 3, 1],
-        a0 * lu[k, 0, 2] + a1 * lu[k, 1, 2] + a2 * lu[k, 2, 2] + a3 * lu[k, 3, 2],
-        a0 * lu[k, 0, 3] + a1 * lu[k, 1, 3] + a2 * lu[k, 2, 3] + a3 * lu[k, 3, 3],
-    )
+@_subroutine
+def _eliminate(pattern: Pattern, lu: Floats, ends: Integers, work: Floats) -> None:
+    """The LU factors of one interval, in place. The diagonal blocks are left inverted."""
+    order, block_of, starts, columns = pattern
+    for step in range(len(order)):
+        i = order[step]
+        ends[i] = starts[step + 1]
+        for lower in range(starts[step], block_of[i, i]):
+            k = columns[lower]
+            _multiply_block(lu[lower], lu[block_of[k, k]])
+            for upper in range(block_of[k, k] + 1, ends[k]):
+                _subtract_blocks(lu[block_of[i, columns[upper]]], lu[lower], lu[upper])
+        _invert(lu[block_of[i, i]], work)
 
 
-@_compiled
+@_subroutine
 def _invert(block: Floats, work: Floats) -> None:
     """In place, by Gauss-Jordan elimination with partial pivoting."""
     for r in range(DEGREE):
@@ -163,64 +210,50 @@ def _invert(block: Floats, work: Floats) -> None:
             block[r, c] = work[r, DEGREE + c]
 
 
-@numba.njit(inline="always")
-def _add_product(sign: float, lu: Floats, block: int, source: Floats, j: int, target: Floats, i: int) -> None:
-    """target[i] += sign * lu[block] @ source[j]"""
-    for r in range(DEGREE):
-        a0, a1 = sign * lu[block, r, 0], sign * lu[block, r, 1]
-        a2, a3 = sign * lu[block, r, 2], sign * lu[block, r, 3]
-        for c in range(source.shape[2]):
-            total = target[i, r, c] + a0 * source[j, 0, c] + a1 * source[j, 1, c]
-            target[i, r, c] = total + a2 * source[j, 2, c] + a3 * source[j, 3, c]
-
-
-@_compiled
-def _solve_interval(
-    intervals: Intervals, interval: int, edge: Perturbations, right: Floats, out: Floats
-) -> None:
-    """`out` [variable, point, column] follows from the left `edge` and from `right`, which is left zero."""
-    (order, block_of, starts, columns), factors, delayed = intervals
-    lu, (present, past), width = factors[interval], edge, right.shape[2]
-    for r in range(DEGREE):
-        point = DEGREE * interval + r
-        for i in range(len(order)):
-            for c in range(width):
-                right[i, r, c] -= DIFFERENTIATION[1 + r, 0] * present[i, c]
-        for e in range(len(delayed.rows)):
-            lag, i, signal = delayed.lags[e], delayed.rows[e], delayed.reads[e]
-            first = delayed.firsts[lag, point]
-            for k in range(min(DEGREE + 1, DEGREE * interval - first)):
-                gain, node = (
-                    delayed.values[point, e] * delayed.weights[lag, point, k],
-                    (first + k) % len(past),
-                )
-                for c in range(width):
-                    right[i, r, c] += gain * past[node, signal, c]
-    for step, i in enumerate(order):
-        for block in range(starts[step], block_of[i, i]):
-            _add_product(-1.0, lu, block, right, columns[block], right, i)
-    for step in range(len(order) - 1, -1, -1):
-        i = order[step]
-        for block in range(block_of[i, i] + 1, starts[step + 1]):
-            _add_product(-1.0, lu, block, out, columns[block], right, i)
-        out[i] = 0
-        _add_product(1.0, lu, block_of[i, i], right, i, out, i)
-        right[i] = 0
-
-
 class March(NamedTuple):
     """What a march does besides carrying its perturbations. An empty array turns its part off.
 
-    `forcing` [point, variable, column] drives the last columns. The product of each of the `conditions`
-    [condition, point, variable] with each column is added to `sums`. `path` [point, variable] receives the
-    first column. The direction of `velocity` [point, variable] is projected out after each interval.
+    `forcing` [point, variable, column] drives the last few columns, and `path` [point, variable] receives the
+    very last. The product of each of the `conditions` [condition, point, variable] with each column is added
+    to `sums` [bundle, condition, lane]. The direction of `velocity` [point, variable] is projected out after
+    each interval.
     """
 
     forcing: Floats = np.empty((0, 0, 0))
     conditions: Floats = np.empty((0, 0, 0))
-    sums: Floats = np.empty((0, 0))
+    sums: Floats = np.empty((0, 0, 0))
     path: Floats = np.empty((0, 0))
     velocity: Floats = np.empty((0, 0))
+
+
+@_subroutine
+def _solve_interval(
+    intervals: Intervals, interval: int, present: Floats, past: Floats, forcing: Floats, out: Floats
+) -> None:
+    """`out` [variable, point, lane] follows from one bundle at the left edge, and from the forcing."""
+    (order, block_of, starts, columns), factors, delayed = intervals
+    lu, forced = factors[interval], forcing.shape[2] if len(forcing) else 0
+    for r in range(DEGREE):
+        point = DEGREE * interval + r
+        for i in range(len(order)):
+            _set(out[i, r], -DIFFERENTIATION[1 + r, 0], present[i])
+        for c in range(forced):
+            for i in range(len(order)):
+                out[i, r, WIDTH - forced + c] += forcing[point, i, c]
+        for e in range(len(delayed.rows)):
+            lag, first = delayed.lags[e], delayed.firsts[delayed.lags[e], point]
+            for k in range(min(DEGREE + 1, DEGREE * interval - first)):
+                gain = delayed.values[point, e] * delayed.weights[lag, point, k]
+                _add(out[delayed.rows[e], r], gain, past[(first + k) % len(past), delayed.reads[e]])
+    for step in range(len(order)):
+        i = order[step]
+        for block in range(starts[step], block_of[i, i]):
+            _subtract_applied(out[i], lu[block], out[columns[block]])
+    for step in range(len(order) - 1, -1, -1):
+        i = order[step]
+        for block in range(starts[step + 1] - 1, block_of[i, i], -1):
+            _subtract_applied(out[i], lu[block], out[columns[block]])
+        _apply(lu[block_of[i, i]], out[i])
 
 
 @_compiled
@@ -228,70 +261,77 @@ def march(
     intervals: Intervals, first: int, last: int, edge: Perturbations, tasks: March, limit: float
 ) -> int:
     """Carry `edge` from edge number `first` to `last`, or until it exceeds `limit`. Gives the one reached."""
-    (present, past), signals = edge, intervals.delayed.signals
-    forcing, conditions, sums, path, velocity = tasks
-    n, width = present.shape
-    right, out = np.zeros((n, DEGREE, width)), np.empty((n, DEGREE, width))
+    out, numbers = np.empty((edge.present.shape[1], DEGREE, WIDTH)), edge.present.ravel()
     for interval in range(first, last):
-        start, forced = DEGREE * interval, forcing.shape[2]
-        for r in range(DEGREE):
-            for i in range(n):
-                for c in range(forced):
-                    right[i, r, width - forced + c] = forcing[start + r, i, c]
-        _solve_interval(intervals, interval, edge, right, out)
-        for r in range(DEGREE):
-            node = (start + r) % len(past)
-            for signal in range(len(signals)):
-                for c in range(width):
-                    past[node, signal, c] = out[signals[signal], r, c]
-            for i in range(n):
-                for k in range(len(conditions)):
-                    weight = conditions[k, start + r, i]
-                    for c in range(width):
-                        sums[k, c] += weight * out[i, r, c]
-                if len(path):
-                    path[start + r, i] = out[i, r, 0]
-        for i in range(n):
-            for c in range(width):
-                present[i, c] = out[i, DEGREE - 1, c]
-        if len(velocity):
-            _project(edge, signals, velocity, start + DEGREE - 1)
+        for bundle in range(len(edge.present)):
+            _cross_interval(intervals, interval, edge, bundle, tasks, out)
         large = 0
-        for value in present.ravel():
-            large += int(abs(value) > limit)
+        for k in range(len(numbers)):
+            large += int(abs(numbers[k]) > limit)
         if large:
             return interval + 1
     return last
 
 
-@_compiled
-def _project(edge: Perturbations, signals: Integers, velocity: Floats, node: int) -> None:
+@_subroutine
+def _cross_interval(
+    intervals: Intervals, interval: int, edge: Perturbations, bundle: int, tasks: March, out: Floats
+) -> None:
+    present, past, signals = edge.present[bundle], edge.past[bundle], intervals.delayed.signals
+    is_last, start = bundle == len(edge.present) - 1, DEGREE * interval
+    _solve_interval(intervals, interval, present, past, tasks.forcing[: len(tasks.forcing) * is_last], out)
+    for r in range(DEGREE):
+        for signal in range(len(signals)):
+            _set(past[(start + r) % len(past), signal], 1.0, out[signals[signal], r])
+        for k in range(len(tasks.conditions)):
+            for i in range(len(out)):
+                _add(tasks.sums[bundle, k], tasks.conditions[k, start + r, i], out[i, r])
+        if len(tasks.path) and is_last:
+            for i in range(len(out)):
+                tasks.path[start + r, i] = out[i, r, WIDTH - 1]
+    for i in range(len(out)):
+        _set(present[i], 1.0, out[i, DEGREE - 1])
+    if len(tasks.velocity):
+        _project(present, past, signals, tasks.velocity, start + DEGREE - 1, out[0, 0])
+
+
+@_subroutine
+def _project(
+    present: Floats, past: Floats, signals: Integers, velocity: Floats, node: int, shifts: Floats
+) -> None:
     """Shift each perturbation in time, until at this node it is at right angles to the velocity."""
-    present, past = edge
-    n, width = present.shape
-    shifts, square = np.zeros(width), 0.0
-    for i in range(n):
+    square = velocity[node, 0] ** 2
+    _set(shifts, velocity[node, 0], present[0])
+    for i in range(1, len(present)):
         square += velocity[node, i] ** 2
-        for c in range(width):
-            shifts[c] += velocity[node, i] * present[i, c]
-    for i in range(n):
-        share = velocity[node, i] / square
-        for c in range(width):
-            present[i, c] -= share * shifts[c]
+        _add(shifts, velocity[node, i], present[i])
+    for i in range(len(present)):
+        _add(present[i], -velocity[node, i] / square, shifts)
     for earlier in range(node - len(past) + 1, node + 1):
         for signal in range(len(signals)):
-            share, place = velocity[earlier % len(velocity), signals[signal]] / square, earlier % len(past)
-            for c in range(width):
-                past[place, signal, c] -= share * shifts[c]
+            share = velocity[earlier % len(velocity), signals[signal]] / square
+            _add(past[earlier % len(past), signal], -share, shifts)
 
 
 @_compiled
-def carry_each(intervals: Intervals, velocity: Floats, past: Floats, ends: Floats) -> None:
-    """Fill `ends` with what each interval alone makes of `velocity`, whose signals are `past`."""
-    n = velocity.shape[1]
-    right, out = np.zeros((n, DEGREE, 1)), np.empty((n, DEGREE, 1))
+def carry_each(intervals: Intervals, starts: Floats, past: Floats, ends: Floats) -> None:
+    """Fill `ends` with what each interval alone makes of its bundle among `starts`, in the last lane."""
+    out, unforced = np.empty((starts.shape[1], DEGREE, WIDTH)), np.empty((0, 0, 0))
     for interval in range(len(ends)):
-        edge = Perturbations(velocity[DEGREE * interval - 1].reshape(n, 1), past)
-        _solve_interval(intervals, interval, edge, right, out)
-        for i in range(n):
-            ends[interval, i] = out[i, DEGREE - 1, 0]
+        _solve_interval(intervals, interval, starts[interval], past, unforced, out)
+        for i in range(len(out)):
+            ends[interval, i] = out[i, DEGREE - 1, WIDTH - 1]
+
+
+def bundled(columns: Floats) -> Floats:
+    """From [..., column] to [bundle, ..., lane]. Columns of zeros come first, to fill the bundles."""
+    *shape, width = columns.shape
+    count = -(-width // WIDTH)
+    filled = np.zeros((*shape, count * WIDTH))
+    filled[..., -width:] = columns
+    return np.ascontiguousarray(np.moveaxis(filled.reshape(*shape, count, WIDTH), -2, 0))
+
+
+def unbundled(bundles: Floats, width: int) -> Floats:
+    """The last `width` columns, each as one vector."""
+    return np.moveaxis(bundles, 0, -2).reshape(-1, len(bundles) * WIDTH)[:, -width:]

@@ -60,11 +60,11 @@ class Floquet:
         return len(self.possible_counts) > 1
 
     def determinant(self, at: int) -> float:
-        """Changes sign where a real multiplier passes through `at`, and grows only logarithmically."""
+        """Changes sign where a real multiplier passes through `at`, and is nearly linear in it."""
         factors = 1 - self.multipliers / at
         logarithm = float(np.log(np.maximum(np.abs(factors), 1e-300)).sum())
         sign = np.prod(np.sign(factors.real[self.multipliers.imag == 0]))
-        return float(sign * np.logaddexp(0, logarithm))
+        return float(sign * np.exp(min(logarithm, _LARGEST_LOG / 2)))
 
     def exponent(self, rank: int) -> float:
         """ln |multiplier|, which for a given rank is continuous along a branch."""

@@ -1,18 +1,22 @@
 """Find a cycle within a step of a branch: at a given parameter value, or where a test vanishes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from continuation.cycles.corrector import Solution, converge
+from continuation.cycles.mesh import Mesh
 from continuation.cycles.predictor import Predictor
 from continuation.cycles.problem import Problem
 from continuation.cycles.vector import OrbitVector
 from continuation.errors import ComputationError
+from continuation.systems.system import Complexes
 
-_KEPT_SOLUTIONS = 3
 _NEAR_ENOUGH = 1e-3
+#: A search needs its tests to vary smoothly, so Newton's method goes this much beyond the tolerance.
+_STRICTNESS = 100.0
 
 
 class Segment:
@@ -20,7 +24,12 @@ class Segment:
 
     def __init__(self, problem: Problem, predictor: Predictor) -> None:
         self.problem, self.predictor = problem, predictor
-        self._solutions: dict[float, Solution] = {}
+        #: The factors of a large system take tens of megabytes, so only one is kept.
+        self._latest: tuple[float, Solution] | None = None
+        #: How far each cycle found lies from its prediction, on a mesh in the time of the predictor's orbit.
+        self._corrections = {0.0: predictor.orbit * 0.0}
+        self._mesh = predictor.orbit.mesh
+        self._exponents: Complexes | None = None
 
     def mesh_error(self, step: float) -> float:
         """How far a change of the mesh alone may move a cycle."""
@@ -30,41 +39,60 @@ class Segment:
         return converge(self.problem, guess, [normal], reach=step + self.mesh_error(step))
 
     def at(self, step: float) -> Solution:
-        if step not in self._solutions:
-            guess = self.predictor.predict(step)
-            self._solutions[step] = self.correct(guess, self.predictor.tangent.warped(guess.mesh), step)
-            # The factors of a large system take tens of megabytes.
-            if len(self._solutions) > _KEPT_SOLUTIONS:
-                del self._solutions[next(iter(self._solutions))]
-        return self._solutions[step]
+        if self._latest is None or self._latest[0] != step:
+            self._latest, predicted = None, self.predictor.predict(step)
+            normal, start = self.predictor.tangent.warped(predicted.mesh), self.predictor.orbit.mesh
+            if 0 < step <= max(self._corrections):
+                solution = self._between_known(step, predicted, normal)
+            else:
+                solution = self.correct(predicted, normal, step)
+            self._mesh, self._exponents = (
+                _moved(solution.orbit.mesh, predicted.mesh, start),
+                solution.exponents,
+            )
+            self._corrections[step] = (solution.orbit - predicted).warped(self._mesh)
+            self._latest = step, solution
+        return self._latest[1]
+
+    def _between_known(self, step: float, predicted: OrbitVector, normal: OrbitVector) -> Solution:
+        """On the mesh of the last cycle: a new one for each would make a large multiplier jump about."""
+        before = max(known for known in self._corrections if known < step)
+        after = min(known for known in self._corrections if known >= step)
+        share = (step - before) * (step + before) / ((after - before) * (after + before))
+        correction = self._corrections[before].on(self._mesh) * (1 - share) + self._corrections[after] * share
+        guess = correction.warped(_moved(self._mesh, self.predictor.orbit.mesh, predicted.mesh)) + predicted
+        reach = step + self.mesh_error(step)
+        return converge(
+            self.problem, guess, [normal], reach=reach, exponents=self._exponents, strictness=_STRICTNESS
+        )
 
     def root(
-        self,
-        test: Callable[[Solution], float],
-        length: float,
-        ends: tuple[float, float],
-        precision: float,
-        tries: int = 30,
+        self, test: Callable[[float], float], known: Mapping[float, float], precision: float, tries: int = 30
     ) -> float:
-        """The step at which `test` vanishes. Its values at the `ends` 0 and `length` differ in sign."""
+        """The step at which `test` of it vanishes. Its `known` values at some steps differ in sign."""
         from scipy.optimize import brentq
 
-        tried: dict[float, float] = {}
+        steps, tried = sorted(known), {}
+        # SciPy's wrapper refers to itself, and would keep the test and all its cycles in memory.
+        held = [test]
+        low, high = min(pairwise(steps), key=lambda pair: np.sign(known[pair[0]]) * np.sign(known[pair[1]]))
 
         def value(step: float) -> float:
-            if step in (0, length):
-                return ends[int(step == length)]
-            result = test(self.at(step))
+            result = known[step] if step in known else held[0](step)
+            if step in (steps[0], steps[-1]):
+                return result
             tried[step] = abs(result)
             return result if abs(result) > precision else 0.0
 
         try:
-            return float(brentq(value, 0, length, xtol=1e-7 * length, maxiter=tries, disp=False))
+            return float(brentq(value, low, high, xtol=1e-11 * steps[-1], maxiter=tries, disp=False))
         except ComputationError:
             # Where two branches cross, Newton's method fails very near the point.
-            if min(tried.values(), default=np.inf) > _NEAR_ENOUGH * abs(ends[1] - ends[0]):
+            if min(tried.values(), default=np.inf) > _NEAR_ENOUGH * abs(known[steps[-1]] - known[steps[0]]):
                 raise
             return min(tried, key=tried.__getitem__)
+        finally:
+            held.clear()
 
     def at_parameter(self, fraction: float, length: float) -> tuple[float, Solution]:
         """The step and the cycle at which the parameter is `fraction`, which it passes within `length`."""
@@ -73,7 +101,14 @@ class Segment:
         step = 0.0
         if first * last < 0:
             precision = 1e-2 * min(abs(first), abs(last))
-            step = self.root(lambda found: found.orbit.fraction - fraction, length, (first, last), precision)
+            step = self.root(
+                lambda step: self.at(step).orbit.fraction - fraction, {0: first, length: last}, precision
+            )
         near = self.at(step).orbit
         guess = replace(near, fractions=np.array([fraction]))
         return step, self.correct(guess, near.parameter_axis(), length)
+
+
+def _moved(mesh: Mesh, source: Mesh, target: Mesh) -> Mesh:
+    """Under the warp of time that takes the source to the target."""
+    return Mesh(np.interp(mesh.edges, source.edges, target.edges))

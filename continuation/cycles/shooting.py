@@ -19,10 +19,12 @@ from continuation.cycles.elimination import (
     Intervals,
     March,
     Perturbations,
+    bundled,
     carry_each,
     factorise,
     march,
     pattern_of,
+    unbundled,
 )
 from continuation.cycles.floquet import leading_eigenvalues
 from continuation.cycles.mesh import DEGREE, Integers
@@ -49,6 +51,8 @@ class Stretch(NamedTuple):
 
 
 class SparseCollocation(Collocation):
+    has_costly_exponents = True
+
     @cached_property
     def _jacobian(self) -> SparseJacobian:
         """In scaled states."""
@@ -125,9 +129,11 @@ class SparseCollocation(Collocation):
             return (DEGREE * edge + np.arange(-self._lookback[edge], 0)) % len(past)
 
         past[window(first)] = columns[n:].reshape(self._lookback[first], signals, width)
-        edge, sums = Perturbations(columns[:n].copy(), past), np.zeros((len(tasks.conditions), width))
+        edge = Perturbations(bundled(columns[:n]), bundled(past))
+        sums = bundled(np.zeros((len(tasks.conditions), width)))
         last = march(self.intervals, first, last, edge, tasks._replace(sums=sums), limit)
-        return Stretch(first, last, np.vstack([edge.present, past[window(last)].reshape(-1, width)]), sums)
+        carried = [unbundled(part, width) for part in (edge.present, edge.past[:, window(last)])]
+        return Stretch(first, last, np.vstack(carried), unbundled(sums, width))
 
     def stretches(self, tasks: March) -> list[Stretch]:
         """Each with a column for each number at its start, then one for each of the forcing."""
@@ -152,8 +158,9 @@ class SparseCollocation(Collocation):
 
     def carried(self, velocity: Floats) -> Floats:
         ends = np.empty((len(self.mesh), velocity.shape[1]))
-        past = np.ascontiguousarray(velocity[:, self._delayed_terms.signals, None])
-        carry_each(self.intervals, np.ascontiguousarray(velocity), past, ends)
+        starts = np.roll(velocity[DEGREE - 1 :: DEGREE], 1, axis=0)
+        past = velocity[:, self._delayed_terms.signals]
+        carry_each(self.intervals, bundled(starts[..., None])[0], bundled(past[..., None])[0], ends)
         return ends
 
     def multipliers(self, velocity: Floats) -> tuple[float, Complexes]:

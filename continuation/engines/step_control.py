@@ -1,5 +1,6 @@
 """The length of the next step along a curve, be it of equilibria, of cycles or of their bifurcations."""
 
+from copy import copy
 from dataclasses import dataclass
 
 from continuation.errors import ComputationError, NoConvergence, StepRejected
@@ -20,7 +21,7 @@ class StepControl:
 
     def reject(self, obstacle: ComputationError | None) -> None:
         self.length *= _CUT
-        self.obstacle = obstacle
+        self.obstacle = obstacle and copy(obstacle)  # Its traceback would keep the step's matrices alive.
 
     def accept(self, strain: float, most: float = 2.5) -> None:
         """`strain` is the step's length over the length that would have been ideal."""

@@ -9,7 +9,7 @@ from itertools import groupby, product
 import numpy as np
 
 from continuation import results
-from continuation.cycles.corrector import converge
+from continuation.cycles.corrector import collocate, converge
 from continuation.cycles.measure import cycle_of, vector_of
 from continuation.cycles.problem import Problem
 from continuation.cycles.results import Cycle, CycleBranch
@@ -39,12 +39,21 @@ _ROUNDS = 4
 #: The bases are tried when a branch's peak has grown by this factor, and it ends where they err this much.
 _GROWTH, _HOPELESS = 1.2, 0.2
 _CHECKS_PER_BRANCH, _MOST_PILOTS = 4, 6
+#: On a canard the feedback magnifies the error most, and a branch takes longest. So one in so many cycles
+#: with a multiplier past this is checked at once.
+_CANARD_CHECKS, _CANARD_MULTIPLIER = 4, 1e6
 #: A search simulates for so many of the network's slowest time constants.
 _SEARCHES = (20, 100)
 
 
 class _TooCoarse(Exception):
-    """A simulation or a branch has met an oscillation that the bases cannot hold."""
+    """A simulation or a branch has met an oscillation that the bases cannot hold.
+
+    `error` is that of a cycle, if one was checked on finer bases.
+    """
+
+    def __init__(self, error: float = 0.0) -> None:
+        self.error = error
 
 
 def check_size(populations: int, variables: int | None = None) -> None:
@@ -70,13 +79,17 @@ def _finer(sizing: Sizing, system: GalerkinSystem, p: Floats) -> GalerkinSystem:
 def _reconverged(
     cycle: Cycle, origin: GalerkinSystem, system: GalerkinSystem, *, steep: bool = False
 ) -> Cycle:
-    """On other bases, at the same parameter; or at the same amplitude, where the branch is `steep`."""
+    """On other bases, at the same parameter; or, where the branch is `steep`, the nearest cycle of theirs."""
     ranges = {system.parameter_names[0]: system.variation.bounds[0] or (0.0, 1.0)}
     problem = Problem(system, cycle.parameters, ranges, _ORBIT_TOLERANCE)
     guess = vector_of(
         problem, replace(cycle, states=system.transferred(cycle.states, origin, cycle.parameters))
     )
-    return cycle_of(converge(problem, guess, [guess.oscillation.unit() if steep else guess.parameter_axis()]))
+    normal = guess.parameter_axis()
+    if steep:  # On a canard even the amplitude may stand still, so the normal is the branch's own tangent.
+        phase = guess.with_values(guess.velocity).unit()
+        normal = collocate(problem, guess).factorised([phase, guess.oscillation.unit()]).tangent()
+    return cycle_of(converge(problem, guess, [normal]))
 
 
 def _difference(cycle: Cycle, other: Cycle, span: float) -> float:
@@ -107,11 +120,16 @@ class _Watch:
         self, sizing: Sizing, system: GalerkinSystem, may_grow: bool, progress: Progress | None
     ) -> None:
         self._sizing, self._system, self._may_grow, self._progress = sizing, system, may_grow, progress
-        self._tried = LOW_RATE
+        self._tried, self._canards = LOW_RATE, 0
+        self.errors: list[float] = []
 
     def __call__(self, cycle: Cycle) -> None:
         if self._progress:
             self._progress(cycle)
+        if np.abs(cycle.multipliers).max() > _CANARD_MULTIPLIER and not cycle.doubts:
+            self._canards += 1
+            if self._canards % _CANARD_CHECKS == 1:
+                self._check_canard(cycle)
         if (peak := cycle.maximum.max()) < _GROWTH * self._tried:
             return
         self._tried, trials = peak, list(_trials(self._system, cycle))
@@ -122,6 +140,25 @@ class _Watch:
             raise _TooCoarse
         if error > _HOPELESS:
             self._system.highest_rate = min(self._system.highest_rate, 1.02 * peak)
+
+    def _check_canard(self, cycle: Cycle) -> None:
+        with suppress(ComputationError):
+            span = float(np.ptp(self._system.variation.bounds[0] or (0.0, 1.0)))
+            error = _cycle_error(self._sizing, self._system, cycle, span, steep=True)
+            self.errors.append(error)
+            if self._may_grow and error > self._sizing.goal.tolerance:
+                _add_trials(self._sizing, self._system, cycle)
+                raise _TooCoarse(error)
+
+
+def _cycle_error(sizing: Sizing, system: GalerkinSystem, cycle: Cycle, span: float, *, steep: bool) -> float:
+    finer = _finer(sizing, system, cycle.parameters)
+    return _difference(cycle, _reconverged(cycle, system, finer, steep=steep), span)
+
+
+def _add_trials(sizing: Sizing, system: GalerkinSystem, cycle: Cycle) -> None:
+    for population, trial in enumerate(_trials(system, cycle)):
+        sizing.add(population, trial)
 
 
 def _branch_error(sizing: Sizing, system: GalerkinSystem, branch: CycleBranch) -> float:
@@ -136,16 +173,12 @@ def _branch_error(sizing: Sizing, system: GalerkinSystem, branch: CycleBranch) -
         around = [max(k - 1, 0), min(k + 1, len(cycles) - 1)]
         moved, grown = np.ptp(branch.values[around]) / span, np.ptp(peaks[around]) / peaks[k]
         try:
-            finer = _finer(sizing, system, cycles[k].parameters)
-            errors.append(
-                _difference(cycles[k], _reconverged(cycles[k], system, finer, steep=grown > 5 * moved), span)
-            )
+            errors.append(_cycle_error(sizing, system, cycles[k], span, steep=grown > 5 * moved))
         except ComputationError:
             errors.append(1.0)
         if errors[-1] > sizing.goal.tolerance:
             with suppress(ComputationError):
-                for population, trial in enumerate(_trials(system, cycles[k])):
-                    sizing.add(population, trial)
+                _add_trials(sizing, system, cycles[k])
     return max(errors)
 
 
@@ -192,6 +225,10 @@ def _simulations(
         yield run.log.t, system.transferred(run.log.states, run.system, p)
 
 
+def _tightening(sizing: Sizing, error: float) -> float:
+    return float(np.clip(1.5 * error / sizing.goal.tolerance, 2, 5))
+
+
 def converged_cycles(
     sizing: Sizing,
     origin: NetworkSystem,
@@ -233,14 +270,15 @@ def converged_cycles(
             found = find_cycles(
                 system, own, simulate=simulate, tolerance=tolerance, depth=depth, progress=watch
             )
-        except _TooCoarse:
+        except _TooCoarse as coarse:
+            strictness *= _tightening(sizing, coarse.error) if coarse.error else 1
             system = _system(sizing, strictness)
             continue
-        errors = [_branch_error(sizing, system, branch) for branch in found.branches]
+        errors = watch.errors + [_branch_error(sizing, system, branch) for branch in found.branches]
         error = max(errors, default=system.mean_field.accuracy.error)
         if error <= sizing.goal.tolerance or not may_grow:
             break
-        strictness *= float(np.clip(1.5 * error / sizing.goal.tolerance, 2, 5))
+        strictness *= _tightening(sizing, error)
         system, tolerance = _system(sizing, strictness), tolerance / 3
     system = sizing.equations(system.layout.bases, error)
     if found.branches:

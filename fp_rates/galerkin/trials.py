@@ -5,6 +5,7 @@ A trial's outputs are scaled, so that a difference between two of them is a rela
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +43,18 @@ class Trial(ABC):
     variance: Floats
     depth: float
 
-    @abstractmethod
     def outputs(self, basis: Basis) -> Floats | Complexes:
-        """What the basis makes of the input."""
+        """What the basis makes of the input. A search comes back to the same bases again and again."""
+        if basis not in self._known:
+            self._known[basis] = self._outputs(basis)
+        return self._known[basis]
+
+    @cached_property
+    def _known(self) -> dict[Basis, Floats | Complexes]:
+        return {}
+
+    @abstractmethod
+    def _outputs(self, basis: Basis) -> Floats | Complexes: ...
 
     @abstractmethod
     def reference(self, basis: Basis) -> Floats | Complexes:
@@ -78,7 +88,7 @@ class SteadyTrial(Trial):
         self._scales = np.r_[scales, (sizes / weights).transpose(2, 0, 1).ravel()]
         self._exact = np.r_[rate, steady.V_mean, responses.transpose(2, 0, 1).ravel()] / self._scales
 
-    def outputs(self, basis: Basis) -> Complexes:
+    def _outputs(self, basis: Basis) -> Complexes:
         steady, responses = operator_of(self.neuron, basis).response(self.mu[0], self.variance[0], self._s)
         return np.concatenate([steady, responses.ravel()]) / self._scales
 
@@ -145,11 +155,11 @@ class CourseTrial(Trial):
         late = course.rate[t >= (t[0] + t[-1]) / 2].max()
         self._scale = np.maximum(course.rate[1:][self.counted], max(late, LOW_RATE))
 
-    def outputs(self, basis: Basis) -> Floats:
+    def _outputs(self, basis: Basis) -> Floats:
         matrices, readout, band = operator_of(self.neuron, basis)
         read = driven(matrices, readout, band, self._start.on(basis), self._course)
         rate, moment, share = read[:, self.counted]
         return np.array([rate / self._scale, moment / share / _VOLTAGE_SCALE])
 
-    def reference(self, basis: Basis) -> Floats:
+    def reference(self, basis: Basis) -> Floats | Complexes:
         return self.outputs(basis.finer(self.neuron))

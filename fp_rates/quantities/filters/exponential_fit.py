@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.simd import WIDTH
 from continuation.systems.system import Complexes, Floats
 from fp_rates.network.parts import Neuron
 from fp_rates.quantities.solver.membrane import membrane_of
 from fp_rates.quantities.solver.mesh import Resolution
-from fp_rates.quantities.solver.simd import WIDTH
 from fp_rates.quantities.solver.transfer import solve
 from fp_rates.quantities.tables.grid import membrane_time
 

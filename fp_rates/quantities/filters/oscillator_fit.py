@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from continuation.simd import WIDTH
 from continuation.systems.system import Complexes, Floats
 from fp_rates.compiled import kernel, subroutine
 from fp_rates.network.parts import Neuron
@@ -20,7 +21,6 @@ from fp_rates.quantities.filters.exponential_fit import (
 )
 from fp_rates.quantities.filters.resonance import find_peaks
 from fp_rates.quantities.solver.membrane import membrane_of
-from fp_rates.quantities.solver.simd import WIDTH
 from fp_rates.quantities.solver.transfer import too_many_cells
 
 SHORTEST_TAU = 0.01  # ms

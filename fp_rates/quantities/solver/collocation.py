@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from continuation.simd import WIDTH, Operand, Rows, Vector, times, total, vectorised
 from continuation.systems.system import Floats
 from fp_rates.compiled import internal
 from fp_rates.quantities.solver.membrane import Membrane, drift_at
 from fp_rates.quantities.solver.mesh import Mesh
-from fp_rates.quantities.solver.simd import WIDTH, Operand, Rows, Vector, times, total, vectorised
 
 STAGES = 6
 # What a cell hands on: phi, u, and its parts of int p u, of int p u' / 2, and of int u above the reset.

@@ -7,13 +7,13 @@ r (2 Re 1 / (1 - rho) - 1). Since phi(V_s) - phi(V_r) = s int u, the difference 
 
 import numpy as np
 
+from continuation.simd import WIDTH
 from continuation.systems.system import Complexes, Floats
 from fp_rates.compiled import kernel
 from fp_rates.network.parts import Neuron
 from fp_rates.quantities.solver.collocation import ABOVE_RESET, STAGES, cell_polynomials, stationary
 from fp_rates.quantities.solver.membrane import Membrane, membrane_of
 from fp_rates.quantities.solver.mesh import MAX_CELLS, SLOW_RESOLUTION, Resolution, build_mesh
-from fp_rates.quantities.solver.simd import WIDTH
 from fp_rates.quantities.solver.transfer import WORK_SHAPE, sweep, too_many_cells
 
 #: This share of the rate stands for the frequency zero, with an error of its square.

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.simd import WIDTH, Complex, Rows, total, vectorised
 from continuation.systems.system import Complexes, Floats
 from fp_rates.compiled import kernel, subroutine
 from fp_rates.errors import ComputationError
@@ -29,7 +30,6 @@ from fp_rates.quantities.solver.collocation import (
 )
 from fp_rates.quantities.solver.membrane import Membrane
 from fp_rates.quantities.solver.mesh import MAX_CELLS, SLOW_RESOLUTION, Resolution, build_mesh
-from fp_rates.quantities.solver.simd import WIDTH, Complex, Rows, total, vectorised
 
 # The work array holds complex numbers, indexed [quantity, real or imaginary, frequency]: the powers of s, and
 # the two solutions, each with its three integrals so far.

@@ -21,8 +21,9 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numpy.typing import ArrayLike, NDArray
 
+from continuation.simd import Emitter, intrinsic
 from continuation.systems.system import Floats
-from fp_rates.compiled import Emitter, inner, intrinsic, kernel, subroutine
+from fp_rates.compiled import inner, kernel, subroutine
 
 TERMS = 6
 LANES = 4

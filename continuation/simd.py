@@ -1,4 +1,4 @@
-"""Arithmetic on eight numbers at once, for the innermost steps of the solver.
+"""Arithmetic on eight numbers at once, for the innermost steps of compiled kernels.
 
 Numba does not find vector instructions for small matrices, and is slow to compile their unrolled loops. A
 function marked `@vectorised` runs once, at compile time, and its arithmetic on `Vector`s emits the machine
@@ -9,16 +9,18 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 
 from continuation.systems.system import Floats
-from fp_rates.compiled import Emitter, intrinsic
+
+#: What an intrinsic returns: its signature, and the function that emits its machine code.
+Emitter = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature, list[ir.Value]], ir.Value]]
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -60,9 +62,12 @@ class Vector:
         order = ir.VectorType(_INDEX, WIDTH)(lanes)
         return Vector(self.builder, self.builder.shuffle_vector(self.value, self.like(other).value, order))
 
+    def take(self, lanes: list[int]) -> "Vector":
+        return self._shuffled(self, lanes)
+
     def __getitem__(self, lane: int) -> "Vector":
         """One lane's number in every lane."""
-        return self._shuffled(self, [lane] * WIDTH)
+        return self.take([lane] * WIDTH)
 
     def replace(self, lane: int, other: "Operand") -> "Vector":
         return self._shuffled(other, [k + WIDTH * (k == lane) for k in range(WIDTH)])
@@ -71,7 +76,7 @@ class Vector:
         """The sum of the lanes in every lane."""
         total = self
         for distance in (4, 2, 1):
-            total += total._shuffled(total, [k ^ distance for k in range(WIDTH)])
+            total += total.take([k ^ distance for k in range(WIDTH)])
         return total
 
 
@@ -138,6 +143,11 @@ def total(terms: Iterable[_Term]) -> _Term:
 def times(columns: Sequence[Operand], vector: Vector) -> Vector:
     """The matrix with these columns times the vector."""
     return total(vector[j] * column for j, column in enumerate(columns))
+
+
+def intrinsic(definition: Callable[..., Emitter | None]) -> Any:
+    """Numba's decorator, whose own annotations would have callers pass the typing context."""
+    return extending.intrinsic(definition)
 
 
 def vectorised(function: Callable[..., None]) -> Callable[..., None]:
