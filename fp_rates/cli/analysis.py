@@ -1,53 +1,38 @@
 """The commands that analyse a model's equations."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from fp_rates.cli import options
 from fp_rates.cli.options import flag, option
 
-
-def stability(
-    network: options.Network,
-    model: options.Model = None,
-    no_exact: options.NoExact = False,
-    settings: options.Set = None,
-    table: options.Table = None,
-    tau_mu: options.TauMu = None,
-    states: options.States = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
-) -> None:
-    """Find every equilibrium, with its eigenvalues."""
+if TYPE_CHECKING:
     from fp_rates.cli.job import Job
 
-    job = Job("stability", network, settings, out, as_json)
-    job.run_each(job.models(model, table, tau_mu, states), lambda one: one.stability(exact=not no_exact))
+
+@options.with_job
+def stability(job: "Job", model: options.Model = None, no_exact: options.NoExact = False) -> None:
+    """Find every equilibrium, with its eigenvalues."""
+    job.run_each(job.models(model), lambda one: one.stability(exact=not no_exact))
 
 
+@options.with_job
 def diagram(
-    network: options.Network,
+    job: "Job",
     param: options.Param,
     model: options.Model = None,
     cycles: Annotated[bool, flag("--cycles", "Also continue the limit cycles.")] = False,
     exact_cycles: Annotated[bool, flag("--exact-cycles", "Also show FP's cycles, and the errors.")] = False,
-    depth: Annotated[int, options.option("--depth", "N", "Also follow N generations of new cycles.")] = 0,
+    depth: Annotated[int, option("--depth", "N", "Also follow N generations of new cycles.")] = 0,
     engine: options.Engine = None,
     no_exact: options.NoExact = False,
     shown: options.Shown = None,
-    settings: options.Set = None,
-    table: options.Table = None,
-    tau_mu: options.TauMu = None,
-    states: options.States = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Draw the bifurcation diagram along one parameter."""
     from fp_rates.cli import values
-    from fp_rates.cli.job import Job
 
-    job = Job("diagram", network, settings, out, as_json, shown=shown)
+    job.draw_only(shown)
     ((name, bounds),) = values.ranges(param, job.network, exactly=1).items()
-    models = job.models(model, table, tau_mu, states)
+    models = job.models(model)
     choices = values.continuation_choices(models, {name: bounds}, engine, cycles or exact_cycles)
     job.run_each(
         models,
@@ -57,33 +42,27 @@ def diagram(
     )
 
 
+@options.with_job
 def map(
-    network: options.Network,
+    job: "Job",
     param: Annotated[list[str], option("--param", "P FROM TO", "A parameter and its range. Give it twice.")],
     model: options.Model = None,
     cycles: Annotated[bool, flag("--cycles", "Also continue the bifurcations of cycles.")] = False,
     engine: options.Engine = None,
     no_exact: options.NoExact = False,
-    settings: options.Set = None,
-    table: options.Table = None,
-    tau_mu: options.TauMu = None,
-    states: options.States = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Map the regimes in two parameters, with fold and Hopf curves."""
     from fp_rates.cli import values
-    from fp_rates.cli.job import Job
 
-    job = Job("map", network, settings, out, as_json)
     ranges = values.ranges(param, job.network, exactly=2)
-    models = job.models(model, table, tau_mu, states)
+    models = job.models(model)
     choices = values.continuation_choices(models, ranges, engine, cycles)
     job.run_each(models, lambda one: one.map(ranges, exact=not no_exact, **choices[one]))
 
 
+@options.with_job
 def response(
-    network: options.Network,
+    job: "Job",
     model: options.Model = None,
     modulate: Annotated[
         str, option("--modulate", "NAME", "mu_ext (default) or sigma_ext, of all populations or as E.mu_ext.")
@@ -91,21 +70,11 @@ def response(
     frequencies: options.Frequencies = None,
     equilibrium: options.Equilibrium = None,
     shown: options.Shown = None,
-    settings: options.Set = None,
-    table: options.Table = None,
-    tau_mu: options.TauMu = None,
-    states: options.States = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Give the gain and phase of the rate under a modulated input."""
     from fp_rates.cli import values
-    from fp_rates.cli.job import Job
 
-    job = Job("response", network, settings, out, as_json, shown=shown)
+    job.draw_only(shown)
     grid = values.frequency_grid(frequencies) if frequencies else None
-    index = values.equilibrium_index(equilibrium)
-    job.run_each(
-        job.models(model, table, tau_mu, states),
-        lambda one: one.response(grid, modulate=modulate, equilibrium=index),
-    )
+    index = values.index(equilibrium, "--equilibrium")
+    job.run_each(job.models(model), lambda one: one.response(grid, modulate=modulate, equilibrium=index))

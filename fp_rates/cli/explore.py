@@ -31,15 +31,17 @@ def explore(
     from fp_rates.errors import InputError
     from fp_rates.explorer import launch
 
-    job = Job("explore", network, settings, None, as_json=True)  # It writes no files.
-    (first,) = job.models([model] if model else None, table, tau_mu, states)
+    # With as_json, a job writes no files unasked.
+    job = Job(
+        "explore", network, settings, outs=None, as_json=True, table=table, tau_mu=tau_mu, states=states
+    )
+    (first,) = job.models([model] if model else None)
     given = values.groups(param, "--param") if param else []
     ranges = {name: (low, high) for name, low, high in given}
     if len(ranges) < len(given):
         raise InputError("--param names one parameter twice; choose different ones.")
-    with launch.explore(
-        first, ranges or None, port=values.whole_number(port or "0", "--port", 0, 65535)
-    ) as explorer:
+    number = values.whole_number(port or "0", "--port", 0, 65535)
+    with launch.explore(first, ranges or None, port=number) as explorer:
         print(f"The explorer is at {explorer.url} until you press Ctrl-C.", flush=True)
         if not no_browser:  # Opening one may not return until it is closed.
             threading.Thread(target=webbrowser.open, args=(explorer.url,), daemon=True).start()

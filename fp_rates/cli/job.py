@@ -1,6 +1,7 @@
 """What every command on a network does before and after its own work."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,47 +32,44 @@ def default_stem(source: str, command: str) -> str:
     return f"{Path(source).name.removesuffix('.toml')}-{command}"
 
 
+@dataclass
 class Job:
     """One run of a command: its network, and where the result will go. Both are checked at once."""
 
-    def __init__(
-        self,
-        command: str,
-        source: str,
-        settings: Sequence[str] | None,
-        outs: Sequence[str] | None,
-        as_json: bool,
-        *,
-        input_file: str | None = None,
-        shown: Sequence[str] | None = None,
-    ) -> None:
-        self.command, self.as_json = command, as_json
-        self.network = changed_network(source, settings)
-        self.shown = shown or None
-        panels_for(self.network, self.shown)  # A wrong name is refused before the work.
-        outs = outs or ([] if as_json else ["."])
-        self.paths = output_paths(outs, default_stem(source, command), inputs=[source, input_file])
+    command: str
+    source: str
+    settings: Sequence[str] | None
+    outs: Sequence[str] | None
+    as_json: bool
+    #: Options for the models that take them.
+    table: str | None = None
+    tau_mu: str | None = None
+    states: str | None = None
+    input_file: str | None = None
 
-    def models(
-        self,
-        names: Sequence[str] | None,
-        table: str | None,
-        tau_mu: str | None,
-        states: str | None,
-        *,
-        spiking: bool = False,
-    ) -> list[Any]:
-        """The models of --model, each once. --table, --tau-mu and --states go to those that take them."""
+    def __post_init__(self) -> None:
+        self.network = changed_network(self.source, self.settings)
+        self.shown: Sequence[str] | None = None
+        outs, stem = self.outs or ([] if self.as_json else ["."]), default_stem(self.source, self.command)
+        self.paths = output_paths(outs, stem, inputs=[self.source, self.input_file])
+
+    def draw_only(self, populations: Sequence[str] | None) -> None:
+        self.shown = populations or None
+        panels_for(self.network, self.shown)  # A wrong name is refused before the work.
+
+    def models(self, names: Sequence[str] | None, *, spiking: bool = False) -> list[Any]:
+        """The models of --model, each once."""
         chosen = list(dict.fromkeys(map(model_name, names or ["LNexp"])))
         if not spiking and not all(abilities(name).has_equations for name in chosen):
             raise InputError(
                 f"The spiking network can only be simulated; for {self.command}, choose "
                 f"{models_that(lambda can: can.has_equations)}."
             )
-        options = {name: value for name, value in (("table", table), ("tau_mu", tau_mu)) if value is not None}
+        given = {"table": self.table, "tau_mu": self.tau_mu}
+        options = {name: value for name, value in given.items() if value is not None}
         if options and not any(abilities(name).reads_table for name in chosen):
             raise InputError(f"{chosen[0]} reads no table; leave out --table and --tau-mu.")
-        cap = values.numbers(states=states)
+        cap = values.numbers(states=self.states)
         if cap and not any(abilities(name).has_basis for name in chosen):
             raise InputError(
                 f"--states is for the model {models_that(lambda can: can.has_basis)}; leave it out."

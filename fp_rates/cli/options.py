@@ -1,6 +1,8 @@
 """The arguments and options that commands share. Values stay text here, since most may carry a unit."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
@@ -62,3 +64,30 @@ OuVar = Annotated[
 Seed = Annotated[Text, option("--seed", "N", "For random input and the spiking network. [default: 0]")]
 Method = Annotated[Text, option("--method", "NAME", "The integration scheme of a rate model, such as euler.")]
 Step = Annotated[Text, option("--dt", "MS", "The time step. [default: the model's own]")]
+
+
+def with_job(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the network and the options that all commands on models share. The command gets them as a `Job`."""
+
+    def run(
+        network: Network,
+        settings: Set = None,
+        table: Table = None,
+        tau_mu: TauMu = None,
+        states: States = None,
+        out: Out = None,
+        as_json: Json = False,
+        **own: Any,
+    ) -> None:
+        from fp_rates.cli.job import Job
+
+        input_file = own.get("input_file")  # No output may take its place.
+        job = Job(command.__name__, network, settings, out, as_json, table, tau_mu, states, input_file)
+        command(job, **own)
+
+    # Typer reads a command's options, and their order in the help, from its signature.
+    network, *shared, _ = inspect.signature(run).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+    run.__signature__ = inspect.Signature([network, *own, *shared])  # type: ignore[attr-defined]
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    return run

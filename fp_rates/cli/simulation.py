@@ -1,13 +1,17 @@
 """The commands that simulate."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from fp_rates.cli import options
 from fp_rates.cli.options import Text, flag, option
 
+if TYPE_CHECKING:
+    from fp_rates.cli.job import Job
 
+
+@options.with_job
 def simulate(
-    network: options.Network,
+    job: "Job",
     duration: options.Duration,
     model: options.AnyModel = None,
     input_file: options.Input = None,
@@ -22,30 +26,24 @@ def simulate(
     sample_dt: Annotated[Text, option("--sample-dt", "MS", "The spacing of the recorded samples.")] = None,
     density: Annotated[bool, flag("--density", "Record the voltage density of FP.")] = False,
     shown: options.Shown = None,
-    settings: options.Set = None,
-    table: options.Table = None,
-    tau_mu: options.TauMu = None,
-    states: options.States = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Simulate, and measure the rate's frequency and range."""
     from fp_rates.cli import values
-    from fp_rates.cli.job import Job
 
-    job = Job("simulate", network, settings, out, as_json, input_file=input_file, shown=shown)
+    job.draw_only(shown)
     length, number = values.duration(duration), values.seed(seed)
-    models = job.models(model, table, tau_mu, states, spiking=True)
+    models = job.models(model, spiking=True)
     drive = values.input_options(job.network, input_file, ou, ou_var, number)
     controls = values.controls(models, number, method=method, dt=dt, sample_dt=sample_dt, density=density)
-    index = values.equilibrium_index(equilibrium)
+    index = values.index(equilibrium, "--equilibrium")
     job.run_each(
         models, lambda one: one.simulate(length, start=values.start(one, index), **drive, **controls[one])
     )
 
 
+@options.with_job
 def validate(
-    network: options.Network,
+    job: "Job",
     param: options.Param,
     model: options.Model = None,
     against: options.Against = "FP",
@@ -62,20 +60,13 @@ def validate(
     runs: Annotated[Text, option("--runs", "N", "Spiking runs for each onset.")] = None,
     seed: options.Seed = None,
     shown: options.Shown = None,
-    settings: options.Set = None,
-    table: options.Table = None,
-    tau_mu: options.TauMu = None,
-    states: options.States = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Check a diagram's onsets and folds by simulation."""
     from fp_rates.cli import values
-    from fp_rates.cli.job import Job
 
-    job = Job("validate", network, settings, out, as_json, shown=shown)
+    job.draw_only(shown)
     ((name, bounds),) = values.ranges(param, job.network, exactly=1).items()
-    models = job.models(model, table, tau_mu, states)
+    models = job.models(model)
     choices = values.continuation_choices(models, {name: bounds}, engine, cycles)
     numbers = values.numbers(periods=periods, samples=samples, refine=refine, N=size, runs=runs)
     controls = {"against": values.reference(against), "seed": values.seed(seed), **numbers}
@@ -84,8 +75,9 @@ def validate(
     )
 
 
+@options.with_job
 def compare(
-    network: options.Network,
+    job: "Job",
     duration: options.Duration,
     model: options.AnyModel = None,
     against: options.Against = "FP",
@@ -94,22 +86,14 @@ def compare(
     ou_var: options.OuVar = None,
     seed: options.Seed = None,
     skip: Annotated[str, option("--skip", "MS", "The transient to leave out. [default: 1000]")] = "1000",
-    settings: options.Set = None,
-    table: options.Table = None,
-    tau_mu: options.TauMu = None,
-    states: options.States = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Measure the accuracy of models against FP or spiking neurons."""
     from fp_rates.cli import values
-    from fp_rates.cli.job import Job
     from fp_rates.network.units import in_unit
     from fp_rates.studies import compare
 
-    job = Job("compare", network, settings, out, as_json, input_file=input_file)
     length, number = values.duration(duration), values.seed(seed)
-    models = job.models(model, table, tau_mu, states, spiking=True)
+    models = job.models(model, spiking=True)
     controls = values.input_options(job.network, input_file, ou, ou_var, number)
     controls |= {"against": values.reference(against), "seed": number, "skip": in_unit(skip, "ms", "--skip")}
     job.run(lambda: compare(models, length, **controls))

@@ -1,14 +1,18 @@
 """The command that runs models over a grid of parameters."""
 
 import dataclasses
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from fp_rates.cli import options
 from fp_rates.cli.options import Text, option
 
+if TYPE_CHECKING:
+    from fp_rates.cli.job import Job
 
+
+@options.with_job
 def sweep(
-    network: options.Network,
+    job: "Job",
     param: Annotated[
         list[str], option("--param", "P FROM TO N", "A parameter and N even steps. Repeatable.")
     ],
@@ -28,12 +32,6 @@ def sweep(
         Text, option("--checkpoint", "FILE", "Keeps finished points, to resume. [default: beside the output]")
     ] = None,
     no_exact: options.NoExact = False,
-    settings: options.Set = None,
-    table: options.Table = None,
-    tau_mu: options.TauMu = None,
-    states: options.States = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
 ) -> None:
     """Find stability, or simulate, over a grid of parameters."""
     from fp_rates.abilities import abilities
@@ -41,14 +39,12 @@ def sweep(
     from fp_rates.analysis.sweep.compute import plan_sweep
     from fp_rates.analysis.sweep.executors import Placement
     from fp_rates.cli import values
-    from fp_rates.cli.job import Job
     from fp_rates.errors import ComputationError, InputError
     from fp_rates.network.axes import given_units
     from fp_rates.network.units import in_unit
 
-    job = Job("sweep", network, settings, out, as_json, input_file=input_file)
     grid = values.sweep_grid(param, job.network)
-    models = job.models(model, table, tau_mu, states, spiking=True)
+    models = job.models(model, spiking=True)
     if duration is None and (input_file or ou or ou_var or method or dt):
         raise InputError("--input, --ou, --ou-var, --method and --dt are for simulating; add --duration.")
     if method and any(abilities(one.name).counts_spikes for one in models):
@@ -62,14 +58,8 @@ def sweep(
         **values.input_options(job.network, input_file, ou, ou_var, own_seed),
     }
     placement = Placement(values.numbers(workers=workers).get("workers"), None, scheduler)
-    plan = plan_sweep(
-        models,
-        grid,
-        None if duration is None else values.duration(duration),
-        own_seed,
-        controls,
-        not no_exact,
-    )
+    length = None if duration is None else values.duration(duration)
+    plan = plan_sweep(models, grid, length, own_seed, controls, exact=not no_exact)
     ends = {name: texts[:2] for name, texts in values.ranges(param, job.network).items()}
     plan = dataclasses.replace(plan, axis_units=tuple(given_units(job.network, ends).values()))
     if checkpoint is None and job.paths:

@@ -45,17 +45,16 @@ def seed(text: str | None) -> int:
     return whole_number(text or "0", "--seed", 0, 2**32 - 1)
 
 
-def equilibrium_index(text: str | None) -> int | None:
-    return None if text is None else whole_number(text, "--equilibrium", 0, 1000)
+def index(text: str | None, option: str) -> int | None:
+    return None if text is None else whole_number(text, option, 0, 1000)
 
 
 def start(model: Model, index: int | None) -> "Equilibrium | None":
     """The equilibrium of --equilibrium. Spiking neurons start at that of their mean field."""
     if index is None:
         return None
-    equilibria = (model if isinstance(model, RateModel) else FokkerPlanck(model.network)).equilibria(
-        exact=False
-    )
+    rate_model = model if isinstance(model, RateModel) else FokkerPlanck(model.network)
+    equilibria = rate_model.equilibria(exact=False)
     if index >= len(equilibria):
         raise InputError(f"--equilibrium must be from 0 to {len(equilibria) - 1} here, not {index}.")
     return equilibria[index]
@@ -156,8 +155,8 @@ def controls(
     *,
     method: str | None,
     dt: str | None,
-    sample_dt: str | None = None,
-    density: bool = False,
+    sample_dt: str | None,
+    density: bool,
 ) -> dict[Model, dict[str, Any]]:
     """For each model, the keywords of `simulate` that it has a use for."""
     if method is not None and all(abilities(model.name).counts_spikes for model in models):
