@@ -14,14 +14,13 @@ from fp_rates.analysis.stability.result import Stability
 from fp_rates.analysis.validation.result import Validation, ValidationOverlay
 from fp_rates.errors import InputError
 from fp_rates.quantities.report import Quantities
-from fp_rates.simulators.trace.result import Trace
-from fp_rates.simulators.trace.result import overlay as overlay_traces
+from fp_rates.simulators.trace.result import Trace, TraceOverlay
 from fp_rates.storage import Result
 
 _JOINED_BY: dict[type[Result], Callable[[Any], Result]] = {
     Diagram: overlay_diagrams,
     Map: overlay_maps,
-    Trace: overlay_traces,
+    Trace: TraceOverlay,
     Stability: Overlay,
     Response: Overlay,
     Power: Overlay,

@@ -32,8 +32,6 @@ class Overlay(Result):
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.results))
 
-    __repr__ = __str__
-
     def plot(self, ax: Axes | None = None, *, populations: Populations | None = None) -> Axes:
         """Results that can share their axes have `_plot_together`. Others get a row each."""
         if draw := getattr(self.results[0], "_plot_together", None):

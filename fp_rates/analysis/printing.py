@@ -83,8 +83,6 @@ def rate_columns(name: str, populations: Sequence[str]) -> list[str]:
 
 def require_alike(what: str, settings: Sequence[object]) -> None:
     """Results share a figure and a table of errors only if they answer the same question."""
-    if not settings:
-        raise InputError(f"There is no {what} to overlay; give at least one.")
     if any(setting != settings[0] for setting in settings):
         raise InputError(f"These {what}s differ in their network, parameters or ranges; overlay like ones.")
 

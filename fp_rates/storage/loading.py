@@ -45,33 +45,30 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     3
     """
     text = read_text(os.path.expanduser(path), max_bytes=MAX_FILE_BYTES)
-    foreign = InputError(
-        f"{path} is not a result saved by fp-rates, or it has lost its end; "
-        "give a file written by save or --out."
-    )
+    result = None
     try:
         if text.lstrip().startswith("{"):
-            document = json.loads(text)
-            if document.get("format") != "fp-rates":
-                raise foreign
-            _check_version(document["format_version"], path)
-            result = decode(document["stored"])
+            if (document := json.loads(text)).get("format") == "fp-rates":
+                _check_version(document["format_version"], path)
+                result = decode(document["stored"])
         elif parts := split_csv(text):
-            _check_version(parts[0], path)
-            result = read_csv(*parts[1:])
-        else:
-            raise foreign
+            version, lines, packed = parts
+            _check_version(version, path)
+            result = read_csv(lines, packed)
     except UnknownContent as error:
         raise InputError(
             f"{path} holds {quote(error.args[0])}, which this release does not know; upgrade fp-rates."
         ) from None
+    except _NewerFile:
+        raise
     except _DAMAGE as error:
-        if error is foreign or isinstance(error, _NewerFile):
-            raise
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200].rstrip(".")
         raise InputError(f"{path} is damaged ({cause}); restore it or compute the result again.") from None
     if not isinstance(result, Result):
-        raise foreign
+        raise InputError(
+            f"{path} is not a result saved by fp-rates, or it has lost its end; "
+            "give a file written by save or --out."
+        )
     return result
 
 

@@ -31,6 +31,10 @@ class ReadOnly:
                 view.flags.writeable = False
                 object.__setattr__(self, name, view)
 
+    def _attributes(self, names: str) -> Summary:
+        """For a summary: the attributes of these names, which spaces separate."""
+        return {name: getattr(self, name) for name in names.split()}
+
 
 class Result(ReadOnly):
     """A frozen dataclass that prints as a short table, draws itself, and is saved by `save`.
@@ -88,6 +92,9 @@ class Result(ReadOnly):
             The file that was written.
         """
         return save_result(self, path)
+
+    def __repr__(self) -> str:
+        return str(self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

@@ -4,8 +4,9 @@ from scipy.signal import lfilter
 from scipy.special import i0
 
 from fp_rates.network.network import Network
+from fp_rates.overlays import overlay
 from fp_rates.simulators.inputs.sampling import OrnsteinUhlenbeck
-from fp_rates.simulators.trace.result import Trace, overlay
+from fp_rates.simulators.trace.result import Trace
 from fp_rates.storage import load_result
 
 T = np.arange(0, 4000, 0.25)

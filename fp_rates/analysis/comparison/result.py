@@ -134,8 +134,6 @@ class Comparison(Result):
         notes = [f"{one.model}: {note}" for one in (self.reference, *self.traces) for note in one.notes]
         return "\n".join([*lines, *self.notes, *notes])
 
-    __repr__ = __str__
-
     def plot(
         self,
         ax: Axes | None = None,

@@ -27,7 +27,7 @@ _FEWEST_SAMPLES = 400
 _MOST_NAMED = 10  # populations in a legend
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Orbit(Result):
     """One period of a network's oscillation.
 
@@ -83,11 +83,9 @@ class Orbit(Result):
         return 1000 / self.period
 
     def summary(self) -> Summary:
-        names = (
-            "model param value period frequency_hz min_rate_hz max_rate_hz mean_rate_hz stable multipliers"
-        )
         return {
-            name: getattr(self, name) for name in [*names.split(), "trivial_multiplier", "notes"]
+            **self._attributes("model param value period frequency_hz min_rate_hz max_rate_hz mean_rate_hz"),
+            **self._attributes("stable multipliers trivial_multiplier notes"),
         } | accuracy_summary(self.accuracy)
 
     def columns(self) -> Columns:
@@ -113,9 +111,7 @@ class Orbit(Result):
         lines.append(
             f"Largest multiplier {largest:.3g} in modulus; trivial one {self.trivial_multiplier:.5f}"
         )
-        return "\n".join([*lines, *accuracy_lines(self.accuracy), *(f"Note: {note}" for note in self.notes)])
-
-    __repr__ = __str__
+        return "\n".join([*lines, *accuracy_lines(self.accuracy), *printing.note_lines(self.notes)])
 
     def plot(self, ax: Axes | None = None, *, populations: Populations | None = None) -> Axes:
         """Draw the rate over one period.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -68,8 +68,6 @@ class DiagramOverlay(Result):
         table = ["\n".join(["Hopf points against FP", *printing.aligned(header, rows)])] if rows else []
         return "\n\n".join([*map(str, self.diagrams), *table])
 
-    __repr__ = __str__
-
     def plot(self, ax: Axes | None = None, *, populations: Populations | None = None) -> Axes:
         """Draw the shared branches, and below them where each model is stable. Returns the upper axes."""
         from fp_rates.analysis.diagram.plots import plot_diagrams
@@ -86,9 +84,8 @@ def _difference(error: float | None, exact: float | None) -> str:
     return f"{error:+.2g} ({share:+.{1 if abs(share) > 0.005 else 2}%})"
 
 
-def overlay(diagrams: Iterable[Diagram]) -> DiagramOverlay:
+def overlay(diagrams: Sequence[Diagram]) -> DiagramOverlay:
     """Put diagrams of several models together. With FP among them, points that a model misses are listed."""
-    diagrams = tuple(diagrams)
     printing.require_alike("diagram", [(d.network, d.param, d.bounds) for d in diagrams])
     reference = exact_among(diagrams)
     completed, errors = [], []
@@ -97,8 +94,8 @@ def overlay(diagrams: Iterable[Diagram]) -> DiagramOverlay:
         if reference and not abilities(diagram.model).exact:
             diagram, missed = _paired(diagram, reference)
         completed.append(diagram)
-        compared = [point for point in _onsets(diagram) if point.exact_status]
-        errors += [_error(diagram.model, p, p.exact) for p in compared if p.exact_status != "failed"]
+        compared = [point for point in _onsets(diagram) if point.exact_status not in ("", "failed")]
+        errors += [_error(diagram.model, point, point.exact) for point in compared]
         errors += [_error(diagram.model, None, point) for point in missed]
     return DiagramOverlay(diagrams=tuple(completed), errors=tuple(errors))
 
@@ -125,12 +122,11 @@ def _paired(diagram: Diagram, reference: Diagram) -> tuple[Diagram, list[Point]]
 
 
 def _error(model: str, point: Point | None, exact: Point | None) -> HopfError:
-    value, frequency = (point.value, point.frequency_hz) if point else (None, None)
-    exact_value, exact_frequency = (exact.value, exact.frequency_hz) if exact else (None, None)
+    frequency, exact_frequency = (one.frequency_hz if one else None for one in (point, exact))
     return HopfError(
         model=model,
-        value=value,
-        exact_value=exact_value,
+        value=point.value if point else None,
+        exact_value=exact.value if exact else None,
         value_error=point.value - exact.value if point and exact else None,
         frequency_hz=frequency,
         exact_frequency_hz=exact_frequency,

@@ -45,9 +45,9 @@ class Point(ReadOnly):
         return self.frequency_hz is not None
 
     def summary(self) -> Summary:
-        entry: dict[str, Any] = {"kind": self.kind, "value": self.value, "rate_hz": self.rate_hz}
+        entry = self._attributes("kind value rate_hz")
         if self.kind in ("hopf", "jump"):
-            entry |= {"frequency_hz": self.frequency_hz, "lyapunov": self.lyapunov}
+            entry |= self._attributes("frequency_hz lyapunov")
         if self.exact_status:
             entry |= {"exact": self.exact and self.exact.summary(), "exact_status": self.exact_status}
         return entry | {"notes": self.notes}
@@ -66,7 +66,7 @@ class Branch(ReadOnly):
     notes: tuple[str, ...] = ()
 
     def summary(self) -> Summary:
-        return {name: getattr(self, name) for name in ("kind", "ends", "value", "stable", "rate_hz", "notes")}
+        return self._attributes("kind ends value stable rate_hz notes")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -135,7 +135,7 @@ class Diagram(Result):
 
     def summary(self) -> Summary:
         return {
-            **{name: getattr(self, name) for name in ("model", "param", "bounds", "engine")},
+            **self._attributes("model param bounds engine"),
             "points": [point.summary() for point in self.points],
             "branches": [branch.summary() for branch in self.branches],
             "exact_points": self.exact_points and [point.summary() for point in self.exact_points],
@@ -206,8 +206,6 @@ class Diagram(Result):
         return "\n".join(
             lines + error_lines(self) + accuracy_lines(self.accuracy) + printing.note_lines(notes)
         )
-
-    __repr__ = __str__
 
     def text(self, value: float) -> str:
         """Write a value of the parameter with as many digits as the range calls for.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
@@ -60,8 +60,6 @@ class MapOverlay(Result):
             table = ["Add the model FP for a table of each model's error."]
         return "\n\n".join([*map(str, self.maps), *table])
 
-    __repr__ = __str__
-
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each model's curves over the regimes of FP, or else of the first model. Returns the axes."""
         from fp_rates.analysis.map.plots import plot_maps
@@ -69,13 +67,12 @@ class MapOverlay(Result):
         return plot_maps(self.maps, ax)
 
 
-def overlay(maps: Iterable[Map]) -> MapOverlay:
+def overlay(maps: Sequence[Map]) -> MapOverlay:
     """Put maps of several models together."""
-    maps = tuple(maps)
     printing.require_alike("map", [(one.network, one.params, one.bounds) for one in maps])
     reference = exact_among(maps)
     errors = [_error(one, reference) for one in maps if reference and not abilities(one.model).exact]
-    return MapOverlay(maps=maps, errors=tuple(error for error in errors if error))
+    return MapOverlay(maps=tuple(maps), errors=tuple(error for error in errors if error))
 
 
 def _hopf_lines(one: Map) -> list[Floats]:

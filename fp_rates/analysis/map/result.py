@@ -122,16 +122,14 @@ class Map(Result):
             "curves": [dict(vars(curve)) for curve in self.curves],
             "points": [dict(vars(point)) for point in self.points],
             "regimes": [{"name": region.name, "values": region.centre} for region in self.regimes],
-            "states": [
-                {name: getattr(one, name) for name in ("kind", "values", "rate_hz")} for one in self.states
-            ],
+            "states": [state._attributes("kind values rate_hz") for state in self.states],
         }
 
     def summary(self) -> Summary:
         own, exact = self._findings(), self if abilities(self.model).exact else self.exact_map
         checked = exact._findings() if exact else dict.fromkeys(own)
         return {
-            **{name: getattr(self, name) for name in ("model", "params", "bounds", "engine")},
+            **self._attributes("model params bounds engine"),
             **own,
             **{f"exact_{name}": findings for name, findings in checked.items()},
             "disagreements": self.disagreements,
@@ -207,8 +205,6 @@ class Map(Result):
                 f"{POINTS[point.kind][0]} at {self._place(point.values)}: {note}" for note in point.notes
             ]
         return "\n".join(lines + accuracy_lines(self.accuracy) + printing.note_lines(notes))
-
-    __repr__ = __str__
 
     def _texts(self, values: Floats) -> list[str]:
         return [printing.value_text(value, bounds) for value, bounds in zip(values, self.bounds, strict=True)]

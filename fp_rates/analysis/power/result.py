@@ -86,7 +86,7 @@ class Power(Result):
     def summary(self) -> Summary:
         paired = len(self.rate_hz) <= _MOST_PAIRED
         return {
-            **{key: getattr(self, key) for key in ("model", "rate_hz", "frequency_hz", "power")},
+            **self._attributes("model rate_hz frequency_hz power"),
             **{key: getattr(self, key) if paired else None for key in ("coherence", "phase_deg")},
             "peaks": [vars(peak) for peak in self.peaks],
             "notes": self.notes,
@@ -123,8 +123,6 @@ class Power(Result):
                 f"{'' if k else first:<{len(first)}}  {row}" for k, row in enumerate(rows or ["     none"])
             ]
         return "\n".join([*lines, *accuracy_lines(self.accuracy), *self.notes])
-
-    __repr__ = __str__
 
     def plot(self, ax: Axes | None = None, *, populations: Sequence[str] | None = None) -> Axes:
         """Draw each population's spectrum with its peaks, and for a few populations their coherence.

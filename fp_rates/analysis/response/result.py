@@ -64,8 +64,8 @@ class Response(Result):
         return np.degrees(np.unwrap(np.angle(self.response)))
 
     def summary(self) -> Summary:
-        keys = ("model", "modulate", "rate_hz", "frequency_hz", "gain", "phase_deg", "notes")
-        return {key: getattr(self, key) for key in keys} | accuracy_summary(self.accuracy)
+        keys = "model modulate rate_hz frequency_hz gain phase_deg notes"
+        return self._attributes(keys) | accuracy_summary(self.accuracy)
 
     def columns(self) -> Columns:
         names = self.network.population_names
@@ -90,8 +90,6 @@ class Response(Result):
                 f"largest {gain.max():.4g} at {self.frequency_hz[gain.argmax()]:.4g} Hz"
             )
         return "\n".join([*lines, *accuracy_lines(self.accuracy), *self.notes])
-
-    __repr__ = __str__
 
     def plot(self, ax: Axes | None = None, *, populations: Populations | None = None) -> Axes:
         """Draw the gain. A new figure also shows the phase below it.

@@ -95,9 +95,7 @@ class Sensitivity(Result):
 
     def summary(self) -> Summary:
         keys = "model rate_hz eigenvalue frequency_hz parameters values changes derivative growth_change"
-        return {
-            key: getattr(self, key) for key in (*keys.split(), "frequency_change_hz", "notes")
-        } | accuracy_summary(self.accuracy)
+        return self._attributes(f"{keys} frequency_change_hz notes") | accuracy_summary(self.accuracy)
 
     def columns(self) -> Columns:
         return {
@@ -124,8 +122,6 @@ class Sensitivity(Result):
         if len(self.parameters) > _PRINTED:
             lines.append(f"and {len(self.parameters) - _PRINTED} that matter less")
         return "\n".join([*lines, *accuracy_lines(self.accuracy), *self.notes])
-
-    __repr__ = __str__
 
     def plot(self, ax: Axes | None = None, *, field: str = "J") -> Axes:
         """Draw the ranking, and for several populations the connections' effects as matrices.

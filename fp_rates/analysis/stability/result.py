@@ -153,7 +153,7 @@ class Stability(Result):
         return {
             "model": self.model,
             "regime": self.regime,
-            "equilibria": [{key: getattr(one, key) for key in _SUMMARY.split()} for one in self.equilibria],
+            "equilibria": [one._attributes(_SUMMARY) for one in self.equilibria],
             "disagreements": self.disagreements,
             "notes": self.disagreements + self.notes,
         } | accuracy_summary(self.accuracy)
@@ -212,8 +212,6 @@ class Stability(Result):
                 *printing.note_lines(self.notes),
             ]
         )
-
-    __repr__ = __str__
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the eigenvalues in the complex plane.

@@ -168,8 +168,6 @@ class Sweep(Result):
             lines.append(f"{unchecked} point(s) are unchecked against FP; their notes say why.")
         return "\n".join([*self.disagreements, *lines])
 
-    __repr__ = __str__
-
     def plot(
         self,
         ax: Axes | None = None,

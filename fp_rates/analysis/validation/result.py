@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from continuation.systems.system import Floats
@@ -22,8 +22,7 @@ if TYPE_CHECKING:
 
 class _Finding(ReadOnly):
     def summary(self) -> Summary:
-        names = (field.name for field in fields(self))  # type: ignore[arg-type]
-        return {name: getattr(self, name) for name in names if name != "probes"}
+        return {name: value for name, value in vars(self).items() if name != "probes"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,11 +122,10 @@ class Validation(Result):
     notes: tuple[str, ...]
 
     def summary(self) -> Summary:
-        entry = {name: getattr(self.diagram, name) for name in ("model", "param", "bounds")}
-        entry["against"] = self.against
+        entry = self.diagram._attributes("model param bounds") | {"against": self.against}
         for name in ("onsets", "folds", "cycles", "samples"):
             entry[name] = [finding.summary() for finding in getattr(self, name)]
-        return entry | {name: getattr(self, name) for name in ("runs", "simulated_ms", "N", "seed", "notes")}
+        return entry | self._attributes("runs simulated_ms N seed notes")
 
     def columns(self) -> Columns:
         groups = {"hopf": self.onsets, "fold": self.folds, "cycle": self.cycles, "sample": self.samples}
@@ -162,8 +160,6 @@ class Validation(Result):
             lines += textwrap.wrap(verdict, 100, subsequent_indent="  ")
         lines.append(f"{self.runs} runs, {self.simulated_ms / 1000:.3g} s of network time.")
         return "\n".join(lines + printing.note_lines(self.notes))
-
-    __repr__ = __str__
 
     def _cells(self, finding: Onset | Fold) -> tuple[str, ...]:
         text, interval = self.diagram.text, finding.observed_interval

@@ -70,8 +70,7 @@ class Spectrum(Result):
     notes: tuple[str, ...] = ()
 
     def summary(self) -> Summary:
-        names = ("mu", "sigma", "rate_hz", "lambda_1", "lambda_2", "eigenvalues", "kinds", "notes")
-        return {name: getattr(self, name) for name in names} | self.lumped
+        return self._attributes("mu sigma rate_hz lambda_1 lambda_2 eigenvalues kinds notes") | self.lumped
 
     def columns(self) -> Columns:
         table: Columns = {"kind": self.kinds}

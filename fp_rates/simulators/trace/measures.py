@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation.systems.system import Floats
+from fp_rates.storage.result import ReadOnly
 
 _FLAT = 1e-6  # A range below this share of the rate is rounding or integration error.
 _REPEATS = 0.02  # Largest mismatch between one period and the next, as a share of the swing.
@@ -18,7 +19,7 @@ _TOO_FEW = "the rate has neither settled nor shown enough cycles; a longer run w
 
 
 @dataclass(frozen=True)
-class Measures:
+class Measures(ReadOnly):
     """The period (ms, None without an oscillation), and the rate's range and mean per population."""
 
     period: float | None

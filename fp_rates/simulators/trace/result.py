@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -80,12 +79,12 @@ class Trace(Result):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(self.notes))
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if value is not None and field.name not in ("model", "network", "notes", "accuracy"):
-                array = np.asarray(value, dtype=np.int64 if field.name == "spike_neurons" else float).view()
-                array.flags.writeable = False
-                object.__setattr__(self, field.name, array)
+        for name, value in vars(self).items():
+            if value is not None and name not in ("model", "network", "notes", "accuracy"):
+                object.__setattr__(
+                    self, name, np.asarray(value, np.int64 if name == "spike_neurons" else float)
+                )
+        super().__post_init__()
         shape = (len(self.network.populations), len(self.t))
         for name in _COURSES:
             course = getattr(self, name)
@@ -95,10 +94,7 @@ class Trace(Result):
     @cached_property
     def _measures(self) -> Measures:
         sizes = np.array([population.N for population in self.network.populations], dtype=float)
-        measures = measure(self.t, self.rate_hz, sizes if abilities(self.model).counts_spikes else None)
-        for array in (measures.low, measures.high, measures.mean):
-            array.flags.writeable = False
-        return measures
+        return measure(self.t, self.rate_hz, sizes if abilities(self.model).counts_spikes else None)
 
     @property
     def frequency_hz(self) -> float | None:
@@ -142,7 +138,7 @@ class Trace(Result):
         } | accuracy_summary(self.accuracy)
 
     def columns(self) -> Columns:
-        names = [population.name for population in self.network.populations]
+        names = self.network.population_names
         table: Columns = {
             "t": np.tile(self.t, len(names)),
             "population": np.repeat(names, len(self.t)),
@@ -155,7 +151,7 @@ class Trace(Result):
         verdict = (
             "no oscillation" if self.frequency_hz is None else f"oscillates at {self.frequency_hz:.5g} Hz"
         )
-        names = [population.name for population in self.network.populations]
+        names = self.network.population_names
         width = max(10, *map(len, names))
         lines = [
             f"{self.model}, {self.t[-1] + self.t[0]:g} ms: {verdict}",
@@ -164,8 +160,6 @@ class Trace(Result):
         for name, *rates in zip(names, self.min_rate_hz, self.mean_rate_hz, self.max_rate_hz, strict=True):
             lines.append(f"{name:<{width}}" + "".join(f"  {rate:>10.5g}" for rate in rates))
         return "\n".join([*lines, *accuracy_lines(self.accuracy), *self.remarks])
-
-    __repr__ = __str__
 
     def plot(self, ax: Axes | None = None, *, populations: Populations | None = None) -> Axes:
         """Draw the rate, and in a new figure also the adaptation, voltage, raster and density.
@@ -205,15 +199,5 @@ class TraceOverlay(Result):
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.traces))
 
-    __repr__ = __str__
-
     def plot(self, ax: Axes | None = None, *, populations: Populations | None = None) -> Axes:
         return plot_traces(self.traces, ax, populations)
-
-
-def overlay(traces: Iterable[Trace]) -> TraceOverlay:
-    """Put several traces together, to be plotted or saved as one."""
-    together: Sequence[Trace] = tuple(traces)
-    if not together or not all(isinstance(trace, Trace) for trace in together):
-        raise InputError("An overlay needs one or more traces, as `simulate` returns them.")
-    return TraceOverlay(tuple(together))
