@@ -14,6 +14,7 @@ from continuation.plotting.plots import POINTS
 from fp_rates.analysis.map.plots import SHADES
 from fp_rates.analysis.ranges import heading
 from fp_rates.network.parameters import Range
+from fp_rates.network.units import hertz
 
 if TYPE_CHECKING:
     from fp_rates import Diagram, Equilibrium, Map, Power, Trace
@@ -261,7 +262,7 @@ class PointFigures:
         reach = 10 * abs(equilibrium.leading_eigenvalue) if equilibrium else 0
         for layer, roots in ((self._roots, own), (self._exact, exact)):
             near = () if roots is None else roots[~(roots.real < -reach)][:_MOST_EIGENVALUES]
-            layer.show((root.real, 500 * root.imag / np.pi) for root in near)
+            layer.show((root.real, hertz(root.imag)) for root in near)
         self._origin.show([(0, 0)] if equilibrium else [])
 
     def show_spectrum(self, power: Power | None) -> None:

@@ -167,7 +167,7 @@ def _kicked(model: RateModel, stability: Stability, index: int) -> Call:
     """A run from an equilibrium, with a brief kick to the first population, long enough to settle."""
     start, populations = stability.equilibria[index], model.network.populations
     turning = abs(start.leading_eigenvalue.imag)
-    adapting = max((own.tau_w for own in populations if own.a or own.b), default=0)
+    adapting = max((own.tau_w for own in populations if own.adapts), default=0)
     wanted = max(_PERIODS * 2 * math.pi / turning if turning > 0 else 0, 5 * adapting, _SHORTEST_RUN)
     duration, mu = 100 * math.ceil(min(wanted, _LONGEST_RUN) / 100), populations[0].mu_ext
     kick = {populations[0].name: ((0, 2, 4, duration), (mu, mu + _KICK, mu, mu))}

@@ -179,7 +179,7 @@ def _all_doubts(
             )
             yield "small K", index, message
         slow = SLOW_ADAPTATION * (Neuron.C / Neuron.g_L if neuron.neuron == "pif" else neuron.C / neuron.g_L)
-        if (population.a or population.b) and population.tau_w < slow:
+        if population.adapts and population.tau_w < slow:
             message = (
                 f"Adaptation with tau_w = {population.tau_w:g} ms is fast (under {slow:g} ms), so replacing "
                 "it by its population mean is doubtful; check against the spiking model."

@@ -61,6 +61,11 @@ class Population:
     #: An HDF5 file of the neuron's quantities, for the models that read a table.
     table: str | None = None
 
+    @property
+    def adapts(self) -> bool:
+        """Whether it has an adaptation current. Otherwise w stays zero, and tau_w does not matter."""
+        return bool(self.a or self.b)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Source:

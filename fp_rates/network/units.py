@@ -5,12 +5,15 @@ import numbers
 import re
 import unicodedata
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from fp_rates.errors import InputError
 from fp_rates.network.text import parse_number, plain_text, quote
 
 Dimension = tuple[float, float, float]  # The powers of voltage, time and current.
+_Frequency = TypeVar("_Frequency", float, np.ndarray)
 
 _NUMBER: Dimension = (0, 0, 0)
 _LONGEST_TEXT = 200
@@ -102,6 +105,11 @@ def in_unit(value: object, unit: str, what: str) -> float:
         expected = f"is measured in {unit}" if unit else "has no unit"
         raise InputError(f"{what} {expected}, but {quote(value)} is in {quantity.unit_given}.")
     return _shift(quantity.number, -parse_unit(unit)[0])
+
+
+def hertz(omega: _Frequency) -> _Frequency:
+    """An angular frequency in 1/ms, such as the imaginary part of an eigenvalue, as a frequency in Hz."""
+    return omega * 1000 / (2 * np.pi)
 
 
 def has_brian2_unit(value: object) -> bool:

@@ -5,21 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from continuation import results
 from continuation.systems.system import Floats
 from fp_rates.analysis.diagram.parts import Branch, Point
+from fp_rates.network.units import hertz
 
 if TYPE_CHECKING:
     from fp_rates.meanfield.systems import NetworkSystem
 
 HZ_PER_KHZ = 1000.0
-
-
-def hertz(omega: ArrayLike) -> Floats:
-    """An angular frequency in 1/ms as a frequency in Hz."""
-    return np.asarray(omega) * HZ_PER_KHZ / (2 * np.pi)
 
 
 def rates_hz(system: NetworkSystem, states: Floats, parameters: Floats) -> Floats:

@@ -18,6 +18,7 @@ from fp_rates.errors import ComputationError
 from fp_rates.meanfield.balance import TotalInput
 from fp_rates.meanfield.base import MeanField
 from fp_rates.meanfield.exact import ExactMeanField
+from fp_rates.network.units import hertz
 from fp_rates.quantities.solver.intervals import relative_power
 
 _SEARCH_POINTS, _SLOWEST_PEAK_HZ = 200, 0.01
@@ -93,7 +94,7 @@ def power(mean_field: MeanField, frequencies_hz: ArrayLike | None, index: int | 
             f"{swing_hz[k]:.3g} Hz about {rest.rate_hz[k]:.3g} Hz. That is too much for a linear theory: "
             "expect lower, wider peaks."
         )
-    if any(one.a or one.b for one in network.populations):
+    if any(one.adapts for one in network.populations):
         notes.append(
             "Adaptation acts through its mean alone, so real neurons may have more power at a few Hz."
         )
@@ -113,7 +114,7 @@ def _search_grid(frequencies: Floats, rest: Equilibrium) -> Floats:
     """Frequencies across the range asked for, with those of the eigenvalues, where the narrow peaks lie."""
     low, high = frequencies.min(), frequencies.max()
     grid = np.geomspace(max(low, _SLOWEST_PEAK_HZ), max(high, _SLOWEST_PEAK_HZ), _SEARCH_POINTS)
-    roots = 500 / np.pi * rest.eigenvalues[rest.eigenvalues.imag > 0]
+    roots = hertz(rest.eigenvalues[rest.eigenvalues.imag > 0])
     near = (roots.imag + np.outer([-1, 0, 1], roots.real)).ravel()
     return np.unique(np.append(grid, near[(near > low) & (near < high)]).round(9))
 

@@ -11,12 +11,12 @@ from continuation.systems.system import Complexes, Floats
 from fp_rates.analysis.sensitivity.plots import plot_sensitivity
 from fp_rates.meanfield.accuracy import Accuracy, accuracy_lines, accuracy_summary
 from fp_rates.network.network import Network
+from fp_rates.network.units import hertz
 from fp_rates.storage.result import Columns, Result, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_HZ = 500 / np.pi  # per 1/ms of an angular frequency
 _PRINTED = 12
 
 
@@ -59,7 +59,7 @@ class Sensitivity(Result):
     @property
     def frequency_hz(self) -> float:
         """The frequency of the eigenvalue."""
-        return _HZ * self.eigenvalue.imag
+        return hertz(self.eigenvalue.imag)
 
     @property
     def growth_change(self) -> Floats:
@@ -69,7 +69,7 @@ class Sensitivity(Result):
     @property
     def frequency_change_hz(self) -> Floats:
         """What each of the `changes` adds to the frequency."""
-        return _HZ * self.derivative.imag * self.changes
+        return hertz(self.derivative.imag) * self.changes
 
     def matrix(self, field: str = "J") -> Complexes:
         """Arrange one parameter of the connections by target and source.

@@ -85,7 +85,7 @@ def _exact_verdict(system: NetworkSystem, inputs: Floats, own: results.Stability
 
 def _idle_count(network: Network, eigenvalues: Complexes) -> int:
     """With a = b = 0, w only decays. That eigenvalue is often the rightmost, but idle."""
-    idle = [-1 / one.tau_w for one in network.populations if not (one.a or one.b)]
+    idle = [-1 / one.tau_w for one in network.populations if not one.adapts]
     matches = np.isclose(eigenvalues[: len(idle), None], idle, rtol=1e-6, atol=0).any(axis=1)
     return int(np.cumprod(matches).sum())
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from fp_rates.abilities import exact_among
 from fp_rates.analysis.printing import rates_text
+from fp_rates.network.units import hertz
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,11 +22,11 @@ def plot_eigenvalues(results: Sequence["Stability"], ax: "Axes | None") -> "Axes
     for index, (model, one) in enumerate(pairs):
         rates, marker = rates_text(one.rate_hz, 5), markers[index % len(markers)]
         label = f"{model}, {rates} Hz ({'stable' if one.stable else 'unstable'})"
-        ax.plot(one.eigenvalues.real, 500 / np.pi * one.eigenvalues.imag, marker, mfc="none", label=label)
+        ax.plot(one.eigenvalues.real, hertz(one.eigenvalues.imag), marker, mfc="none", label=label)
         contradicted = one.exact_stable is (not one.stable) and not exact_among(results)
         if contradicted and (roots := one.exact_eigenvalues) is not None:
             label = f"FP, {rates} Hz ({'stable' if one.exact_stable else 'unstable'})"
-            ax.plot(roots.real, 500 / np.pi * roots.imag, marker, color="black", markersize=4, label=label)
+            ax.plot(roots.real, hertz(roots.imag), marker, color="black", markersize=4, label=label)
     ax.axvline(0, color="0.5", linewidth=0.8)
     ax.set_xscale("symlog", linthresh=0.01)
     ax.set(xlabel=r"Re $\lambda$ (1/ms)", ylabel=r"Im $\lambda\,/\,2\pi$ (Hz)")

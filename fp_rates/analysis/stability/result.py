@@ -14,6 +14,7 @@ from fp_rates.analysis.printing import frequency_text, rates_text
 from fp_rates.analysis.stability.plots import plot_eigenvalues
 from fp_rates.meanfield.accuracy import Accuracy, accuracy_lines, accuracy_summary
 from fp_rates.network.network import Network
+from fp_rates.network.units import hertz
 from fp_rates.storage.result import Columns, ReadOnly, Result, Summary
 
 if TYPE_CHECKING:
@@ -91,9 +92,7 @@ class Equilibrium(ReadOnly):
         """The `leading_eigenvalue` as text."""
         if np.isnan(value := self.leading_eigenvalue):
             return "none found"
-        turning = (
-            f" +/- {abs(value.imag):.4g}i ({500 * abs(value.imag) / np.pi:.4g} Hz)" if value.imag else ""
-        )
+        turning = f" +/- {abs(value.imag):.4g}i ({hertz(abs(value.imag)):.4g} Hz)" if value.imag else ""
         return f"{value.real:.4g}{turning}"
 
     def __repr__(self) -> str:
@@ -145,7 +144,7 @@ class Stability(Result):
         if one.exact_stable:
             return f"FP finds {state} stable, and {self.model} does not."
         roots = np.empty(0, complex) if one.exact_eigenvalues is None else one.exact_eigenvalues
-        hz = [frequency_text(500 * root.imag / np.pi) for root in roots if root.real > 0 and root.imag > 0]
+        hz = [frequency_text(hertz(root.imag)) for root in roots if root.real > 0 and root.imag > 0]
         rhythm = f": an oscillation grows at {hz[0]}" if hz else ""
         return f"{self.model} calls {state} stable, but FP finds it unstable{rhythm}."
 

@@ -9,11 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-
 from fp_rates.abilities import abilities
 from fp_rates.analysis.sweep.tables import Contents, TableFile
 from fp_rates.errors import ComputationError, InputError
+from fp_rates.network.units import hertz
 from fp_rates.progress import hide_progress
 from fp_rates.storage.codec import Json, plain
 
@@ -62,7 +61,7 @@ class GridPoint:
         if "table" in options:
             options["table"] = local[str(options["table"])]
         moved = {
-            "table" if network.is_flat else f"{own.name}.table": local[own.table]
+            f"{own.name}.table": local[own.table]
             for own in network.populations
             if own.table in local and local[own.table] != own.table
         }
@@ -106,7 +105,7 @@ def _stability(model: Model, exact: bool) -> Row:
         "stable_count": len(stable),
         "rate_hz": chosen.rate_hz,
         "growth_rate": rightmost.real,
-        "frequency_hz": abs(rightmost.imag) * 500 / np.pi,
+        "frequency_hz": hertz(abs(rightmost.imag)),
         "exact_agrees": False if stability.disagreements else checked or None,
         "equilibria": [
             {

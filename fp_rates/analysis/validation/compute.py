@@ -101,5 +101,5 @@ def _sized(network: Network, N: int | None) -> Network:
         if population.N == Population.N:
             inputs = max((link.K for link in network.connections if link.source == index), default=0)
             size = min(max(_MODEST_N, math.ceil(_NEURONS_PER_INPUT * inputs)), population.N)
-            network = network.varied({"N" if network.is_flat else f"{population.name}.N": size})
+            network = network.varied({f"{population.name}.N": size})
     return network

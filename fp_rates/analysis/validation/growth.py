@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation.systems.system import Floats
+from fp_rates.network.units import hertz
 
 _LINEAR = 0.05  # A departure below this share of the rate grows or decays as a sum of exponentials.
 _FADED = 1e-4  # of the largest departure: what is left below it is the solver's error
@@ -36,13 +37,12 @@ def leading_mode(t: Floats, rate_hz: Floats, period: float) -> Mode:
     period = min(period, _dominant_period(departure[:, end // 2 : end], dt))
     stride = max(min(int(period / dt / _SAMPLES_PER_PERIOD), end // _FEWEST_SAMPLES), end // 5000, 1)
     # Differences do not depend on where exactly rest lies.
-    steps = np.diff(departure[:, :end:stride])
-    steps = _principal_rows(steps)
+    steps = _principal_rows(np.diff(departure[:, :end:stride]))
     count = steps.shape[1]
     windows = ((count // 4, count), (count // 2, count), (count // 4, 3 * count // 4))
     main, *others = (_leading_exponent(steps[:, first:last]) / (stride * dt) for first, last in windows)
     error = max(abs(other.real - main.real) for other in others)
-    frequency_hz = 500 * abs(main.imag) / np.pi or None
+    frequency_hz = hertz(abs(main.imag)) or None
     # A departure may swell too fast, in too many modes, for a fit. Its envelope still tells.
     early, late = (np.abs(part).max() for part in np.array_split(steps, 2, axis=1))
     if main.real <= 2 * error and late > 3 * early:

@@ -64,7 +64,7 @@ class Runner:
 
     def adaptation_time(self, value: float) -> float:
         """The slowest tau_w that matters, in ms."""
-        return max((own.tau_w for own in self.network_at(value).populations if own.a or own.b), default=0.0)
+        return max((own.tau_w for own in self.network_at(value).populations if own.adapts), default=0.0)
 
     def run(
         self,

@@ -109,7 +109,7 @@ class Drive:
             for owner, row in zip(owners, rows, strict=True):
                 if not np.allclose(row, row[0], rtol=1e-9, atol=1e-9):
                     return None
-                name = key if network.is_flat else f"{owner}.{key}"
+                name = f"{owner}.{key}"
                 if not math.isclose(row[0], cast(float, network.value(name))):
                     changes[name] = float(row[0])
         return changes
