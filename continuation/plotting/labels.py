@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _RADII = (5, 12, 22, 34, 50, 70, 95)  # In points.
 _LEADER_FROM = 10
 _ANGLES = np.radians([135, 315, 45, 225, 90, 270, 180, 0, 112, 292, 68, 248, 158, 338, 22, 202])
+_DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _MARGIN = 2.0
 
 
@@ -80,24 +81,22 @@ def covers_ink(ax: Axes, box: Bbox) -> bool:
 def _ink(ax: Axes, frame: Floats, per_point: float) -> Floats:
     """Points along all that is drawn. A marker counts many times over."""
     found = [np.empty((0, 2))]
-    around = 4 * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
     for line in ax.lines:
         points = line.get_transform().transform(line.get_xydata()) / per_point
         points = np.clip(points[np.isfinite(points).all(axis=1)], frame[:2] - 500, frame[2:] + 500)
         if line.get_linestyle() == "None":
-            found.append((points[:, None] + around).reshape(-1, 2))
+            found.append((points[:, None] + 4 * _DIRECTIONS).reshape(-1, 2))
         elif len(points) > 1:
             found.append(sample_polyline(points, 2.0))
     return np.vstack(found)
 
 
 def _around(anchor: Floats, half: Floats) -> list[tuple[Floats, float]]:
-    directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-    sides = directions / np.abs(directions).max(axis=1, keepdims=True)
+    sides = _DIRECTIONS / np.abs(_DIRECTIONS).max(axis=1, keepdims=True)
     return [
         (anchor + radius * direction + half * side, float(radius))
         for radius in _RADII
-        for direction, side in zip(directions, sides, strict=True)
+        for direction, side in zip(_DIRECTIONS, sides, strict=True)
     ]
 
 

@@ -148,10 +148,9 @@ def draw_branch(
     y: Floats,
     stable: NDArray[np.bool_],
     *,
-    special: ArrayLike = (),
+    special: ArrayLike,
     trusted: NDArray[np.bool_] | None = None,
     name: str = "",
-    legend: bool = True,
     **style: Any,
 ) -> None:
     """Solid where stable, dashed where not, and dotted where not `trusted`.
@@ -166,14 +165,8 @@ def draw_branch(
     style = {"color": "black", "linewidth": 1.8, "gapcolor": "white", **style}
     for code, part in _runs(codes):
         word, dashes = (("unstable", DASHED), ("stable", "-"), ("untrusted", (0, (1, 2))))[code]
-        ax.plot(
-            x[part],
-            y[part],
-            linestyle=dashes,
-            zorder=2.1 if word == "stable" else 2,
-            label=f"{word} {name}".strip() if legend else None,
-            **style,
-        )
+        label, zorder = f"{word} {name}".strip(), 2.1 if word == "stable" else 2
+        ax.plot(x[part], y[part], linestyle=dashes, zorder=zorder, label=label, **style)
 
 
 def draw_ends(ax: Axes, x: Floats, y: Floats, ends: Sequence[str]) -> None:
@@ -187,16 +180,8 @@ def draw_ends(ax: Axes, x: Floats, y: Floats, ends: Sequence[str]) -> None:
 
 def draw_points(ax: Axes, kind: str, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
     name, _, marker = POINTS[kind]
-    style = {"color": "black", "markeredgecolor": "white", "label": name, "zorder": 5, **style}
-    ax.plot(
-        x,
-        y,
-        linestyle="none",
-        markersize=7,
-        markeredgewidth=0.9,
-        clip_on=False,
-        **{"marker": marker, **style},
-    )
+    usual = {"marker": marker, "color": "black", "markeredgecolor": "white", "label": name, "zorder": 5}
+    ax.plot(x, y, linestyle="none", markersize=7, markeredgewidth=0.9, clip_on=False, **usual | style)
 
 
 def draw_curve(ax: Axes, kind: str, values: Floats, lyapunov: Floats | None = None, **style: Any) -> None:
@@ -275,10 +260,9 @@ def plot_diagram(
     ax = ax or new_axes()
     values = [point.parameters[diagram.free] for point in diagram.points]
     for branch in diagram.branches:
-        draw_branch(
-            ax, branch.parameters[:, diagram.free], branch.states[:, index], branch.stable, special=values
-        )
-        draw_ends(ax, branch.parameters[:, diagram.free], branch.states[:, index], branch.ends)
+        x, y = branch.parameters[:, diagram.free], branch.states[:, index]
+        draw_branch(ax, x, y, branch.stable, special=values)
+        draw_ends(ax, x, y, branch.ends)
     labels = []
     for point, value in zip(diagram.points, values, strict=True):
         draw_points(ax, point.kind, value, point.state[index])

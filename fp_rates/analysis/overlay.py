@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from fp_rates.errors import InputError
+from fp_rates.figures import subplots
 from fp_rates.network.panels import Populations
 from fp_rates.storage.result import Columns, Result, Summary
 
@@ -44,10 +45,8 @@ class Overlay(Result):
 def _plot_rows(results: tuple[Any, ...], axes: Any) -> Any:
     """A pair of axes for each result."""
     if axes is None:
-        import matplotlib.pyplot as plt
-
         rows = min(len(results), _MOST_ROWS)
-        figure, axes = plt.subplots(rows, 2, figsize=(9, 3 * rows), layout="constrained", squeeze=False)
+        figure, axes = subplots(rows, 2, figsize=(9, 3 * rows), squeeze=False)
         if rows < len(results):
             figure.suptitle(f"The first {rows} of {len(results)} inputs")
     for result, pair in zip(results, axes, strict=False):

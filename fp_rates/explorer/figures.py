@@ -24,13 +24,18 @@ COLOURS = ("#1a1a1a", "#1f63a8", "#2e8b57", "#8e44ad", "#b8860b", "#008b8b", "#c
 _CYCLES, _EXACT = "#d55e00", "#e69f00"
 _BINS, _MOST_EIGENVALUES = 5000, 40
 _SMALL = {"text_font_size": "11px"}
+_EXACT_POINT = {"marker": "diamond", "size": 13, "line_color": "#8a5a00"}
+#: The fields of a row, for each of Bokeh's glyphs.
+_FIELDS = {"scatter": "x y", "text": "x y text", "multi_line": "xs ys", "multi_polygons": "xs ys fill_color"}
 
 
 class Layer:
-    """One kind of mark in a figure. Its data are rows, with the fields that were named when it was made."""
+    """One kind of mark in a figure. Its data are rows, of the glyph's `_FIELDS`."""
 
-    def __init__(self, plot: figure, glyph: str, fields: str, **style: Any) -> None:
-        self._fields = fields.split()
+    def __init__(self, plot: figure, glyph: str, **style: Any) -> None:
+        self._fields = _FIELDS[glyph].split()
+        if glyph == "multi_line" and "line_color" not in style:  # Each row then ends with its own colour.
+            self._fields.append("line_color")
         self.source = ColumnDataSource({name: [] for name in self._fields}, name=style.pop("name", None))
         self.legend_item: LegendItem | None = None
         columns = {name: name for name in self._fields}
@@ -58,15 +63,8 @@ def _legend(plot: figure, layers: dict[str, Layer]) -> None:
     for label, layer in layers.items():
         layer.legend_item = LegendItem(label=label, renderers=[layer.renderer], visible=False)
     items = [layer.legend_item for layer in layers.values()]
-    style = {
-        "border_line_alpha": 0,
-        "margin": 0,
-        "padding": 0,
-        "spacing": 10,
-        "label_height": 20,
-        "label_text_font_size": "11px",
-    }
-    plot.add_layout(Legend(items=items, orientation="horizontal", **style), "below")
+    tight = {"margin": 0, "padding": 0, "spacing": 10, "label_height": 20, "label_text_font_size": "11px"}
+    plot.add_layout(Legend(items=items, orientation="horizontal", border_line_alpha=0, **tight), "below")
 
 
 def _set_range(plot: Any, axis: str, name: str, bounds: Range) -> None:
@@ -97,11 +95,10 @@ class DiagramFigure:
     def __init__(self) -> None:
         self.plot = plot = _figure("", "rate (Hz)", 340, x_range=Range1d(), name="diagram")
         plot.y_range.range_padding = 0.2
-        lines = "xs ys line_color"
-        self._exact = Layer(plot, "multi_line", "xs ys", line_color=_EXACT, line_width=9, line_alpha=0.35)
+        self._exact = Layer(plot, "multi_line", line_color=_EXACT, line_width=9, line_alpha=0.35)
         self._lines = {
             (kind, stable): Layer(
-                plot, "multi_line", lines, line_width=width, line_dash=dash, name=f"{kind} {stable}"
+                plot, "multi_line", line_width=width, line_dash=dash, name=f"{kind} {stable}"
             )
             for kind, stable, width, dash in (
                 ("equilibrium", True, 2.5, "solid"),
@@ -110,18 +107,9 @@ class DiagramFigure:
                 ("cycle", False, 1.2, "dotted"),
             )
         }
-        self._exact_points = Layer(
-            plot,
-            "scatter",
-            "x y",
-            marker="diamond",
-            size=13,
-            fill_color="white",
-            line_color="#8a5a00",
-            name="exact points",
-        )
-        self._points = Layer(plot, "scatter", "x y", size=8, color="#b2182b", name="points")
-        self._labels = Layer(plot, "text", "x y text", text_align="right", y_offset=-7, **_SMALL)
+        self._exact_points = Layer(plot, "scatter", fill_color="white", name="exact points", **_EXACT_POINT)
+        self._points = Layer(plot, "scatter", size=8, color="#b2182b", name="points")
+        self._labels = Layer(plot, "text", text_align="right", y_offset=-7, **_SMALL)
         self._click = Span(dimension="height", line_color="#1f63a8", line_dash="dotdash", visible=False)
         self._veil = BoxAnnotation(
             fill_color="white", fill_alpha=0.55, line_alpha=0, level="overlay", name="veil"
@@ -132,11 +120,8 @@ class DiagramFigure:
             plot.add_layout(annotation)
         plot.title.text = "Click to see the network at one value"
         names = ("stable", "unstable", "cycle", "unstable cycle")
-        _legend(
-            plot,
-            dict(zip(names, self._lines.values(), strict=True))
-            | {"unstable in FP": self._exact, "FP's point": self._exact_points},
-        )
+        own = dict(zip(names, self._lines.values(), strict=True))
+        _legend(plot, own | {"unstable in FP": self._exact, "FP's point": self._exact_points})
 
     def frame(self, name: str, bounds: Range, *, stale: bool, clicked: float | None) -> None:
         _set_range(self.plot, "x", name, bounds)
@@ -173,27 +158,18 @@ class DiagramFigure:
 class MapFigure:
     def __init__(self) -> None:
         self.plot = plot = _figure("", "", 340, x_range=Range1d(), y_range=Range1d(), name="map")
-        self._regions = Layer(plot, "multi_polygons", "xs ys fill_color", line_alpha=0, name="regions")
+        self._regions = Layer(plot, "multi_polygons", line_alpha=0, name="regions")
         self._curves = {
-            kind: Layer(plot, "multi_line", "xs ys", line_color=colour, line_width=width)
+            kind: Layer(plot, "multi_line", line_color=colour, line_width=width)
             for kind, colour, width in (("hopf", "#b2182b", 2.5), ("fold", "#1a1a1a", 1.2))
         }
-        self._exact = Layer(
-            plot, "multi_line", "xs ys", line_color="#8a5a00", line_width=1.5, line_dash="dashed"
-        )
-        self._points = Layer(plot, "scatter", "x y", size=6, color="#1a1a1a")
-        self._labels = Layer(plot, "text", "x y text", text_align="center", y_offset=-3, **_SMALL)
-        self._cut = Layer(plot, "multi_line", "xs ys", line_color="#1f63a8", line_dash="dotted")
-        self._click = Layer(plot, "scatter", "x y", marker="cross", size=16, line_width=2, color="#1f63a8")
-        _legend(
-            plot,
-            {
-                "Hopf": self._curves["hopf"],
-                "fold": self._curves["fold"],
-                "FP": self._exact,
-                "the diagram": self._cut,
-            },
-        )
+        self._exact = Layer(plot, "multi_line", line_color="#8a5a00", line_width=1.5, line_dash="dashed")
+        self._points = Layer(plot, "scatter", size=6, color="#1a1a1a")
+        self._labels = Layer(plot, "text", text_align="center", y_offset=-3, **_SMALL)
+        self._cut = Layer(plot, "multi_line", line_color="#1f63a8", line_dash="dotted")
+        self._click = Layer(plot, "scatter", marker="cross", size=16, line_width=2, color="#1f63a8")
+        hopf, fold = self._curves.values()
+        _legend(plot, {"Hopf": hopf, "fold": fold, "FP": self._exact, "the diagram": self._cut})
 
     def frame(
         self, ranges: dict[str, Range], cut: float, clicked: Sequence[float] | None, title: str
@@ -227,23 +203,15 @@ class PointFigures:
         self.spectrum = _figure(
             "frequency (Hz)", "power (Hz\u00b2/Hz)", 220, x_axis_type="log", y_axis_type="log"
         )
-        self._rates = Layer(self.trace, "multi_line", "xs ys line_color", name="trace")
-        self._exact = Layer(
-            self.eigenvalues,
-            "scatter",
-            "x y",
-            marker="diamond",
-            size=13,
-            fill_color=None,
-            line_color="#8a5a00",
-        )
-        self._roots = Layer(self.eigenvalues, "scatter", "x y", size=6, color="#1a1a1a", name="eigenvalues")
+        self._rates = Layer(self.trace, "multi_line", name="trace")
+        self._exact = Layer(self.eigenvalues, "scatter", fill_color=None, **_EXACT_POINT)
+        self._roots = Layer(self.eigenvalues, "scatter", size=6, color="#1a1a1a", name="eigenvalues")
         # Invisible, to keep the imaginary axis in view.
-        self._origin = Layer(self.eigenvalues, "scatter", "x y", size=0)
+        self._origin = Layer(self.eigenvalues, "scatter", size=0)
         self.eigenvalues.add_layout(Span(location=0, dimension="height", line_color="#777777"))
         self.eigenvalues.xaxis.ticker.desired_num_ticks = self.trace.xaxis.ticker.desired_num_ticks = 4
         self.eigenvalues.x_range.range_padding = self.eigenvalues.y_range.range_padding = 0.3
-        self._power = Layer(self.spectrum, "multi_line", "xs ys line_color", name="spectrum")
+        self._power = Layer(self.spectrum, "multi_line", name="spectrum")
 
     def show_trace(self, trace: Trace | None) -> None:
         if trace is None:
@@ -266,11 +234,7 @@ class PointFigures:
         self._origin.show([(0, 0)] if equilibrium else [])
 
     def show_spectrum(self, power: Power | None) -> None:
-        self._power.show(
-            ()
-            if power is None
-            else (
-                (power.frequency_hz, row.copy(), colour)
-                for row, colour in zip(power.power, COLOURS, strict=False)
-            )
-        )
+        if power is None:
+            return self._power.show([])
+        lines = zip(power.power, COLOURS, strict=False)
+        self._power.show((power.frequency_hz, row.copy(), colour) for row, colour in lines)

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fp_rates.figures import legend_above, line_style, subplots
 from fp_rates.network.parameters import label
-from fp_rates.simulators.trace.plots import LABELS, draw_raster, legend_above, line_style
+from fp_rates.simulators.trace.plots import LABELS, draw_raster
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ def plot_comparison(
         panel.plot(t, course, color="0.7", linewidth=2, label=f"{reference.model} (reference)")
         for number in numbers:
             trace = result.traces[number]
-            panel.plot(t, getattr(trace, name)[index, shown], label=trace.model, **line_style(number, ""))
+            panel.plot(t, getattr(trace, name)[index, shown], label=trace.model, **line_style(number))
         panel.set(ylabel=LABELS[name], xlim=window)
 
     every = range(len(result.traces))
@@ -34,12 +35,10 @@ def plot_comparison(
         legend_above(ax)
         ax.set_xlabel("time (ms)")
         return ax
-    import matplotlib.pyplot as plt
-
     inputs = [name for name in ("mu_ext", "sigma_ext") if np.ptp(getattr(result, name)[index]) > 0]
     above = len(inputs) + 2 + (reference.spike_times is not None)
     count = above + len(every)
-    figure, axes = plt.subplots(count, sharex=True, figsize=(8, 0.9 + 1.25 * count), layout="constrained")
+    figure, axes = subplots(count, sharex=True, figsize=(8, 0.9 + 1.25 * count))
     for panel, name in zip(axes, inputs, strict=False):
         panel.plot(t, getattr(result, name)[index, shown], color="black", linewidth=1)
         panel.set_ylabel(label(name).replace(" (", "\n(", 1))

@@ -10,11 +10,12 @@ import numpy as np
 from continuation.cycles.results import Cycle
 from continuation.systems.system import Complexes, Floats
 from fp_rates.analysis import printing
+from fp_rates.figures import MOST_NAMED, legend_above, line_style, subplots
 from fp_rates.meanfield.accuracy import Accuracy, accuracy_lines, accuracy_summary
 from fp_rates.network.network import Network
 from fp_rates.network.panels import Populations, panels_for, rate_label
 from fp_rates.network.parameters import unit
-from fp_rates.simulators.trace.plots import line_style, rate_panels
+from fp_rates.quantities.labels import MU, SIGMA
 from fp_rates.storage.result import Columns, Result, Summary
 
 if TYPE_CHECKING:
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 _SAMPLES_PER_INTERVAL = 8
 _FEWEST_SAMPLES = 400
-_MOST_NAMED = 10  # populations in a legend
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -129,13 +129,17 @@ class Orbit(Result):
             Those that were drawn on.
         """
         shown, remark = panels_for(self.network, populations)
-        for panel, k in zip(axes := rate_panels(ax, len(shown)), shown, strict=True):
+        size = (6, max(3.8, 0.8 + 1.1 * len(shown)))
+        axes = (
+            [ax] * len(shown) if ax else np.ravel(subplots(len(shown), sharex=True, figsize=size)[1]).tolist()
+        )
+        for panel, k in zip(axes, shown, strict=True):
             name = f"{self.network.population_names[k]}: " * (ax is not None and len(shown) > 1)
             style = line_style(len(panel.lines), self.model)
             panel.plot(self.t, self.rate_hz[k], label=name + self._label() + remark, **style)
             panel.set(ylabel="rate (Hz)" if name else rate_label(self.network, k), xlim=(0, self.period))
         axes[-1].set_xlabel("time (ms)")
-        axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize="small")
+        legend_above(axes[0], columns=1)
         return axes[0]
 
     def plot_plane(self, ax: Axes | None = None) -> Axes:
@@ -151,7 +155,7 @@ class Orbit(Result):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        (ax,) = rate_panels(ax, 1)
+        ax = ax or subplots(figsize=(6, 3.8))[1]
         for name, mu, sigma in zip(self.network.population_names, self.mu, self.sigma, strict=True):
             label = self._label() if self.network.is_flat else f"{name}: {self._label()}"
             (line,) = ax.plot(mu, sigma, label=label, **line_style(len(ax.lines), self.model))
@@ -159,9 +163,9 @@ class Orbit(Result):
             tail, head = ((mu[k], sigma[k]) for k in (step, step + 1))
             style = {"arrowstyle": "-|>", "color": line.get_color(), "mutation_scale": 16}
             ax.annotate("", head, tail, arrowprops=style)
-        if len(ax.lines) <= _MOST_NAMED:
-            ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize="small")
-        ax.set(xlabel=r"$\mu$ (mV/ms)", ylabel=r"$\sigma$ (mV/$\sqrt{\mathrm{ms}}$)")
+        if len(ax.lines) <= MOST_NAMED:
+            legend_above(ax, columns=1)
+        ax.set(xlabel=MU, ylabel=SIGMA)
         return ax
 
     def _label(self) -> str:

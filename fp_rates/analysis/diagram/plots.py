@@ -60,9 +60,8 @@ def plot_diagrams(
     main = exact_among(diagrams) or diagrams[0]
     shown, remark = panels_for(main.network, populations)
     several = len(diagrams) > 1
-    check = (
-        main.exact_diagram if not several and main.exact_diagram and main.exact_diagram.with_cycles else None
-    )
+    exact = None if several else main.exact_diagram
+    check = exact if exact and exact.with_cycles else None
     drawn = [*diagrams, check] if check else diagrams
     with_cycles = any(diagram.branches_of("cycle") for diagram in drawn)
     height = max(_HEIGHT / len(shown) ** 0.7, _LEAST_HEIGHT)
@@ -79,8 +78,8 @@ def plot_diagrams(
         for diagram in drawn:
             _cycles(panel, diagram, len(drawn) > 1)
         labels.append(_model_points(panel, diagrams, main) if several else _points(panel, main))
-        if not several and main.exact_diagram:
-            labels[-1] += _exact_verdicts(panel, main, main.exact_diagram)
+        if exact:
+            labels[-1] += _exact_verdicts(panel, main, exact)
         if draw_over:
             draw_over(panel)
         _frame(panel, main)
@@ -119,17 +118,13 @@ def _equilibria(panel: Panel, diagram: Diagram, several: bool) -> None:
 def _cycles(panel: Panel, diagram: Diagram, several: bool) -> None:
     """The lowest and highest rate of each cycle, and its frequency in the panel below."""
     special = [point.value for point in diagram.points]
-    color = MODEL_STYLES[diagram.model][0] if several else plots.CYCLE_COLOR
+    color, marker = MODEL_STYLES[diagram.model]
+    style: dict[str, Any] = {"special": special, "linewidth": 1.0, "color": plots.CYCLE_COLOR}
+    if several:  # Markers tell the models apart in grey.
+        style |= {"color": color, "marker": marker, "markersize": 3, "markevery": (0.05, 0.1)}
+        style |= {"markerfacecolor": "white", "markeredgewidth": 0.6}
     for branch in diagram.branches_of("cycle"):
-        style: dict[str, Any] = {
-            "special": special,
-            "trusted": branch.trusted,
-            "linewidth": 1.0,
-            "color": color,
-        }
-        if several:  # Markers tell the models apart in grey.
-            style |= {"marker": MODEL_STYLES[diagram.model][1], "markersize": 3, "markevery": (0.05, 0.1)}
-            style |= {"markerfacecolor": "white", "markeredgewidth": 0.6}
+        style["trusted"] = branch.trusted
         low, high = branch.min_rate_hz[:, panel.population], branch.max_rate_hz[:, panel.population]
         name = f"cycle, {diagram.model if several else 'min and max'}"
         for rate in (low, high):
@@ -137,16 +132,14 @@ def _cycles(panel: Panel, diagram: Diagram, several: bool) -> None:
         plots.draw_ends(panel.ax, branch.value, high, branch.ends)
         if not several:
             filled = (branch.stable | np.isin(branch.value, special)).tolist()
-            panel.ax.fill_between(branch.value, low, high, filled, color=color, alpha=0.1, lw=0)
+            panel.ax.fill_between(branch.value, low, high, filled, color=plots.CYCLE_COLOR, alpha=0.1, lw=0)
         if panel.frequency:
             plots.draw_branch(panel.frequency, branch.value, branch.frequency_hz, branch.stable, **style)
     for point in diagram.points:
         if panel.frequency and point.frequency_hz is not None:
-            style = _model_style(diagram, point) if several else {}
-            if diagram is panel.check:
-                style = _EXACT_HOPF if point.kind == "hopf" else {}
-            elif panel.check:
-                style = {}
+            style = _model_style(diagram, point) if several and not panel.check else {}
+            if diagram is panel.check and point.kind == "hopf":
+                style = _EXACT_HOPF
             plots.draw_points(panel.frequency, point.kind, point.value, point.frequency_hz, **style)
 
 
@@ -166,7 +159,7 @@ def _mark(panel: Panel, point: Point | CyclePoint, **style: Any) -> tuple[float,
 def _points(panel: Panel, diagram: Diagram) -> list[Label]:
     labels = []
     for point in diagram.points:
-        text = f"{plots.POINTS[point.kind][1]} {_tick_text(diagram, point.value)}"
+        text = f"{plots.POINTS[point.kind].short_name} {_tick_text(diagram, point.value)}"
         if point.kind == "hopf":
             text += f"\n{frequency_text(point.frequency_hz)}"
         exact = getattr(point, "exact", None)
@@ -208,12 +201,11 @@ def _model_points(panel: Panel, diagrams: Sequence[Diagram], main: Diagram) -> l
     for diagram in diagrams:
         for point in diagram.points:
             shared = isinstance(point, Point) and point.kind not in ("hopf", "jump")
-            if not shared or diagram is main:
-                where = _mark(panel, point, **_model_style(diagram, point))
-                if shared:
-                    labels.append(
-                        Label(*where, f"{plots.POINTS[point.kind][1]} {_tick_text(main, point.value)}")
-                    )
+            if not shared:
+                _mark(panel, point, **_model_style(diagram, point))
+            elif diagram is main:
+                text = f"{plots.POINTS[point.kind].short_name} {_tick_text(main, point.value)}"
+                labels.append(Label(*_mark(panel, point, **_model_style(diagram, point)), text))
     return labels
 
 
@@ -221,7 +213,7 @@ def _stability_rows(ax: Axes, diagrams: Sequence[Diagram]) -> None:
     """The models share their branches, so each gets a row: solid wherever it has a stable equilibrium."""
     labels = []
     for row, diagram in enumerate(diagrams):
-        color = MODEL_STYLES[diagram.model][0]
+        color, _ = MODEL_STYLES[diagram.model]
         special = [point.value for point in diagram.points]
         for branch in diagram.branches_of("equilibrium"):
             height = np.full(len(branch.value), row)
@@ -234,19 +226,9 @@ def _stability_rows(ax: Axes, diagrams: Sequence[Diagram]) -> None:
     for number, (value, row, text) in enumerate(labels):
         crowded = any(r == row and 0 <= value - v < 0.13 * (high - low) for v, r, _ in labels[:number])
         if not crowded:
-            side = 1 if value < low + 0.88 * (high - low) else -1
-            options: dict[str, Any] = {
-                "textcoords": "offset points",
-                "ha": "left" if side > 0 else "right",
-                "va": "bottom",
-            }
-            ax.annotate(
-                text.replace("-", "\N{MINUS SIGN}"),
-                (value, row),
-                (5 * side, 1.5),
-                fontsize="x-small",
-                **options,
-            )
+            align, shift = ("left", (5, 1.5)) if value < low + 0.88 * (high - low) else ("right", (-5, 1.5))
+            style: dict[str, Any] = {"textcoords": "offset points", "va": "bottom", "fontsize": "x-small"}
+            ax.annotate(text.replace("-", "\N{MINUS SIGN}"), (value, row), shift, ha=align, **style)
     ax.set_yticks(range(len(diagrams)), [diagram.model for diagram in diagrams], fontsize="small")
     ax.set_ylim(len(diagrams) - 0.5, -0.85)
     ax.tick_params(axis="y", length=0)

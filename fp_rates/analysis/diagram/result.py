@@ -202,7 +202,9 @@ class Diagram(Result):
             notes += [*details, *branch.notes]
         lines += [line + f": {count} branches" * (count > 1) for line, count in branches.items()]
         for point in self.points:
-            notes += [f"{POINTS[point.kind][0]} at {self.text(point.value)}: {note}" for note in point.notes]
+            notes += [
+                f"{POINTS[point.kind].name} at {self.text(point.value)}: {note}" for note in point.notes
+            ]
         return "\n".join(
             lines + error_lines(self) + accuracy_lines(self.accuracy) + printing.note_lines(notes)
         )
@@ -256,7 +258,7 @@ class Diagram(Result):
     def _row(self, point: Point | CyclePoint) -> tuple[str, ...]:
         lyapunov, exact = getattr(point, "lyapunov", None), getattr(point, "exact", None)
         return (
-            POINTS[point.kind][0],
+            POINTS[point.kind].name,
             self.text(point.value),
             printing.rates_text(point.rate_hz),
             printing.frequency_text(point.frequency_hz),

@@ -37,7 +37,6 @@ def plot_maps(maps: Sequence[Map], ax: Axes | None, *, inner_curves: bool = Fals
     ax = ax or plots.new_axes(height=4.2)
     names = plots.draw_regions(ax, main.regimes, SHADES)
     for number, one in enumerate(maps):
-        color, marker = MODEL_STYLES[one.model]
         for curve, rows in _stretches(one, inner_curves):
             values, lyapunov = curve.values[rows], None if curve.lyapunov is None else curve.lyapunov[rows]
             first, last = curve.ends
@@ -46,21 +45,14 @@ def plot_maps(maps: Sequence[Map], ax: Axes | None, *, inner_curves: bool = Fals
             if len(maps) == 1 or (curve.kind == "fold" and one is main):
                 plots.draw_curve(ax, curve.kind, values, lyapunov)
             elif curve.kind != "fold":
-                # Markers tell the models apart in grey. They are staggered, as the curves often coincide.
-                style: dict[str, Any] = {
-                    "color": color,
-                    "marker": marker,
-                    "markersize": 4,
-                    "markevery": (0.03 * number, 0.15),
-                }
-                name = f"{plots.POINTS[curve.kind][0]}, {one.model}"
-                plots.draw_curve(ax, curve.kind, values, label=name, linewidth=1.3, mfc="white", **style)
+                # The markers are staggered, as the curves often coincide.
+                style = _model_style(one) | {"markevery": (0.03 * number, 0.15), "linewidth": 1.3}
+                name = f"{plots.POINTS[curve.kind].name}, {one.model}"
+                plots.draw_curve(ax, curve.kind, values, label=name, **style)
     if len(maps) == 1 and main.exact_map:
         _draw_exact(ax, main, main.exact_map, inner_curves)
-    shown = [
-        (point.kind, point.values) for point in main.points if inner_curves or not _is_inner(point, main)
-    ]
-    labels = plots.draw_map_points(ax, shown)
+    shown = [point for point in main.points if inner_curves or not _is_inner(point, main)]
+    labels = plots.draw_map_points(ax, [(point.kind, point.values) for point in shown])
     ax.set(xlim=main.bounds[0], ylim=main.bounds[1])
     for axis, name, unit in zip((ax.xaxis, ax.yaxis), main.params, main.axis_units, strict=True):
         label_axis(axis, name, main.network, unit)
@@ -70,6 +62,12 @@ def plot_maps(maps: Sequence[Map], ax: Axes | None, *, inner_curves: bool = Fals
     names += [Label(state.values[0], state.values[1], f"{state.kind} state", "0.2") for state in main.states]
     place_labels(ax, names + _rhythms(main) + labels)
     return ax
+
+
+def _model_style(plane: Map) -> dict[str, Any]:
+    """Markers tell the models' curves apart in grey."""
+    color, marker = MODEL_STYLES[plane.model]
+    return {"color": color, "marker": marker, "markersize": 4, "mfc": "white"}
 
 
 def _stretches(plane: Map, inner_curves: bool) -> list[tuple[MapCurve, slice]]:
@@ -86,7 +84,7 @@ def _is_inner(point: MapPoint, plane: Map) -> bool:
         return False
     gaps = (
         np.abs(curve.values[rows] - point.values) / np.ptp(plane.bounds, axis=1)
-        for curve, rows in _stretches(plane, False)
+        for curve, rows in _stretches(plane, inner_curves=False)
     )
     return not any(gap.max(axis=1).min() < 1e-4 for gap in gaps)
 
@@ -94,7 +92,7 @@ def _is_inner(point: MapPoint, plane: Map) -> bool:
 def _rhythms(plane: Map) -> list[Label]:
     """Where a map has several long Hopf curves, what is born on each: fast or slow, regular or irregular."""
     labels = []
-    for curve, rows in _stretches(plane, False):
+    for curve, rows in _stretches(plane, inner_curves=False):
         steps = np.diff(curve.values[rows], axis=0) / np.ptp(plane.bounds, axis=1)
         lengths = np.append(0, np.cumsum(np.linalg.norm(steps, axis=1)))
         if curve.kind != "hopf" or curve.frequency_hz is None or lengths[-1] < _SHORTEST_NAMED:
@@ -111,19 +109,10 @@ def _rhythms(plane: Map) -> list[Label]:
 
 def _draw_exact(ax: Axes, plane: Map, exact: Map, inner_curves: bool) -> None:
     """FP's Hopf curves, and a hatching wherever its regime is another."""
-    color, marker = MODEL_STYLES[exact.model]
+    style = _model_style(exact) | {"markevery": 0.15, "linewidth": 1, "label": "Hopf, FP (exact)"}
     for curve, rows in _stretches(exact, inner_curves):
         if curve.kind == "hopf":
-            style: dict[str, Any] = {
-                "color": color,
-                "marker": marker,
-                "markersize": 4,
-                "markevery": 0.15,
-                "mfc": "white",
-            }
-            plots.draw_curve(
-                ax, curve.kind, curve.values[rows], label="Hopf, FP (exact)", linewidth=1, **style
-            )
+            plots.draw_curve(ax, curve.kind, curve.values[rows], **style)
     hatches: dict[str, str] = {}
     for _, regime, where in find_disagreements(plane, exact):
         hatch = hatches.setdefault(regime, _EXACT_HATCHES[len(hatches) % len(_EXACT_HATCHES)])

@@ -172,7 +172,7 @@ class Map(Result):
         lines.append(f"{self.model}: {', '.join(spans)} (engine: {self.engine})")
         rows = [
             (
-                POINTS[p.kind][0],
+                POINTS[p.kind].name,
                 *self._texts(p.values),
                 printing.rates_text(p.rate_hz),
                 printing.frequency_text(p.frequency_hz),
@@ -187,7 +187,7 @@ class Map(Result):
             stretch, details = printing.stretch_text(
                 [self._place(curve.values[i]) for i in (0, -1)], curve.ends
             )
-            name = POINTS[curve.kind][0]
+            name = POINTS[curve.kind].name
             lines.append(f"{name[0].upper()}{name[1:]} curve {stretch}")
             if (hz := curve.frequency_hz) is not None:
                 lines[-1] += f", {hz.min():.3g} to {printing.frequency_text(hz.max())}"
@@ -202,7 +202,7 @@ class Map(Result):
         ]
         for point in self.points:
             notes += [
-                f"{POINTS[point.kind][0]} at {self._place(point.values)}: {note}" for note in point.notes
+                f"{POINTS[point.kind].name} at {self._place(point.values)}: {note}" for note in point.notes
             ]
         return "\n".join(lines + accuracy_lines(self.accuracy) + printing.note_lines(notes))
 

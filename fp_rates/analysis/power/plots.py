@@ -10,7 +10,7 @@ import numpy as np
 
 from fp_rates.abilities import abilities
 from fp_rates.errors import InputError
-from fp_rates.simulators.trace.plots import line_style
+from fp_rates.figures import line_style, subplots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,8 +21,6 @@ _MOST_PANELS, _MOST_WITH_COHERENCE = 16, 3
 
 
 def plot_power(results: Sequence[Power], ax: Axes | None, populations: Sequence[str] | None = None) -> Axes:
-    import matplotlib.pyplot as plt
-
     known = results[0].network.population_names
     names = [populations] if isinstance(populations, str) else list(populations or known[:_MOST_PANELS])
     for name in set(names) - set(known):
@@ -37,7 +35,7 @@ def plot_power(results: Sequence[Power], ax: Axes | None, populations: Sequence[
     columns = 1 if count <= 3 else 2 if count <= 8 else 4
     rows = -(-count // columns)
     size = (3.2 + 3.0 * columns, 2.0 + 1.9 * rows)
-    figure, grid = plt.subplots(rows, columns, sharex=True, figsize=size, layout="constrained", squeeze=False)
+    figure, grid = subplots(rows, columns, sharex=True, figsize=size, squeeze=False)
     panels = grid.ravel(order="F" if pairs else "C")
     for panel, name in zip(panels, names, strict=False):
         _spectra(panel, results, [name])
@@ -57,9 +55,7 @@ def plot_power(results: Sequence[Power], ax: Axes | None, populations: Sequence[
     if populations is None and len(known) > len(names):
         figure.supxlabel(f"The first {len(names)} of {len(known)} populations", fontsize="medium")
     entries = {
-        label: line
-        for one in panels[:count]
-        for line, label in zip(*one.get_legend_handles_labels(), strict=True)
+        line.get_label(): line for one in panels[:count] for line in one.get_legend_handles_labels()[0]
     }
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=6, frameon=False)
     return panels[0]

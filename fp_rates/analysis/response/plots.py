@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from fp_rates.figures import DASHES, legend_above, subplots
 from fp_rates.network.panels import Populations, panels_for
 from fp_rates.network.parameters import unit
-from fp_rates.simulators.trace.plots import legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,30 +13,25 @@ if TYPE_CHECKING:
     from fp_rates.analysis.response.result import Response
 
 
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-
-
 def plot_responses(
     responses: Sequence["Response"], ax: "Axes | None", populations: Populations | None = None
 ) -> "Axes":
     """A new figure has a row for each population, with its gain and its phase. Given axes get all gains."""
-    import matplotlib.pyplot as plt
-
     network = max((one.network for one in responses), key=lambda network: len(network.populations))
     shown, remark = panels_for(network, populations)
     if ax is not None:
         rows = [[ax]] * len(shown)
     elif len(shown) == 1:
-        rows = [plt.subplots(2, sharex=True, figsize=(6.4, 5.2), layout="constrained")[1]]
+        rows = [subplots(2, sharex=True, figsize=(6.4, 5.2))[1]]
     else:
         size = (8.5, 0.9 + max(1.25, 4 / len(shown)) * len(shown))
-        rows = plt.subplots(len(shown), 2, sharex=True, figsize=size, layout="constrained")[1]
+        rows = subplots(len(shown), 2, sharex=True, figsize=size)[1]
     per = unit(responses[0].modulate).replace("sqrt(ms)", r"$\sqrt{\mathrm{ms}}$")
     for (gain, *phase), k in zip(rows, shown, strict=True):
         name = "" if len(network.populations) == 1 else network.population_names[k]
         for one in (one for one in responses if k < len(one.response)):
             label = f"{one.model}, {name}" if ax and name else one.model
-            dashes = _DASHES[len(gain.lines) % len(_DASHES)]
+            dashes = DASHES[len(gain.lines) % len(DASHES)]
             for panel, values in zip((gain, *phase), (one.gain[k], one.phase_deg[k]), strict=False):
                 panel.plot(one.frequency_hz, values, linestyle=dashes, label=label)
         title = f"{name}: gain\n" if name and not ax else "gain "

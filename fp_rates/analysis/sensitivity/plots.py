@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from continuation.systems.system import Floats
+from fp_rates.figures import subplots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,17 +19,15 @@ _GROWTH = "change of the growth rate (1/s)"
 
 
 def plot_sensitivity(result: Sensitivity, ax: Axes | None, field: str) -> Axes:
-    import matplotlib.pyplot as plt
-
     matrix = result.matrix(field)
     if ax is None and np.isfinite(matrix).sum() > 1:
-        _, (ax, *panels) = plt.subplots(1, 3, figsize=(14, 4.6), width_ratios=(2, 3, 3), layout="constrained")
+        _, (ax, *panels) = subplots(1, 3, figsize=(14, 4.6), width_ratios=(2, 3, 3))
         for panel, values, label in zip(
             panels, (matrix.real, matrix.imag), (_GROWTH, "change of the frequency (Hz)"), strict=True
         ):
             _matrix(panel, result, values, label)
             panel.set_title(f"{field} of one connection 1% larger", loc="left", fontsize="medium")
-    ax = ax or plt.subplots(figsize=(6.4, 4.6), layout="constrained")[1]
+    ax = ax or subplots(figsize=(6.4, 4.6))[1]
     growth = result.growth_change[:_RANKED]
     ax.barh(result.parameters[:_RANKED], growth, color=np.where(growth > 0, "firebrick", "steelblue"))
     ax.axvline(0, color="black", linewidth=0.8)

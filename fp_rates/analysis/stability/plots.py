@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from fp_rates.abilities import exact_among
 from fp_rates.analysis.printing import rates_text
+from fp_rates.figures import legend_above, subplots
 from fp_rates.network.units import hertz
 
 if TYPE_CHECKING:
@@ -14,9 +15,7 @@ if TYPE_CHECKING:
 
 
 def plot_eigenvalues(results: Sequence["Stability"], ax: "Axes | None") -> "Axes":
-    import matplotlib.pyplot as plt
-
-    ax = ax or plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+    ax = ax or subplots(figsize=(6.4, 4.2))[1]
     markers = "osD^vP<>X"
     pairs = [(result.model, one) for result in results for one, *_ in result.families]
     for index, (model, one) in enumerate(pairs):
@@ -30,5 +29,5 @@ def plot_eigenvalues(results: Sequence["Stability"], ax: "Axes | None") -> "Axes
     ax.axvline(0, color="0.5", linewidth=0.8)
     ax.set_xscale("symlog", linthresh=0.01)
     ax.set(xlabel=r"Re $\lambda$ (1/ms)", ylabel=r"Im $\lambda\,/\,2\pi$ (Hz)")
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
+    legend_above(ax, columns=2)
     return ax

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fp_rates.abilities import model_name
 from fp_rates.analysis.map.plots import SHADES
 from fp_rates.analysis.regimes import RUNAWAY
 from fp_rates.errors import InputError
+from fp_rates.figures import legend_above, line_style, subplots
 from fp_rates.network.axes import label_axis
-from fp_rates.simulators.trace.plots import legend_above, line_style
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -26,13 +26,7 @@ if TYPE_CHECKING:
 # Sweeps of the first release called a runaway "unstable".
 _SHADES = SHADES | {"unstable": SHADES[RUNAWAY]}
 _FAILED: dict[str, Any] = {"marker": "x", "color": "black", "linestyle": "none", "label": "failed"}
-_CONTRADICTED: dict[str, Any] = {
-    "marker": "*",
-    "color": "black",
-    "mfc": "white",
-    "linestyle": "none",
-    "label": "FP disagrees",
-}
+_CONTRADICTED = _FAILED | {"marker": "*", "mfc": "white", "label": "FP disagrees"}
 
 
 class _Mark(NamedTuple):
@@ -45,7 +39,6 @@ class _Mark(NamedTuple):
 def plot_sweep(
     sweep: Sweep, ax: Axes | None, column: str | None, model: str | None, at: Mapping[str, float | str]
 ) -> Axes:
-    import matplotlib.pyplot as plt
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
@@ -56,15 +49,18 @@ def plot_sweep(
     models = list(sweep.models) if model is None else [model_name(model)]
     column = column or _usual_column(sweep, len(free))
     everything = sweep.array(column)
-    part = ([sweep.models.index(name) for name in models], ...)
-    cut = (slice(None), *(held.get(name, slice(None)) for name in sweep.grid))
-    values = everything[cut][part]
-    flags = [(bool(row["error"]), row.get("exact_agrees") is False) for row in sweep.rows]
-    failed, contradicted = (
-        np.reshape(flag, everything.shape)[cut][part] for flag in zip(*flags, strict=True)
-    )
+    rows = [sweep.models.index(name) for name in models]
+    cut = tuple(held.get(name, slice(None)) for name in sweep.grid)
+
+    def shown(by_row: ArrayLike) -> np.ndarray:
+        return np.reshape(by_row, everything.shape)[rows][:, *cut]
+
+    values, failed = shown(everything), shown([bool(row["error"]) for row in sweep.rows])
+    contradicted = shown([row.get("exact_agrees") is False for row in sweep.rows])
     marks = [
-        mark for mark in (_Mark(failed, _FAILED), _Mark(contradicted, _CONTRADICTED)) if mark.where.any()
+        _Mark(where, style)
+        for where, style in ((failed, _FAILED), (contradicted, _CONTRADICTED))
+        if where.any()
     ]
     regimes = [name for name in _SHADES if (values == name).any()] if column == "regime" else []
     if column == "regime":  # From here on, a regime is its place in that list.
@@ -72,7 +68,7 @@ def plot_sweep(
     caption = ", ".join(f"{name} = {sweep.grid[name][index]}" for name, index in held.items())
 
     if len(free) == 1:
-        ax = ax or plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+        ax = ax or subplots(figsize=(6.4, 4.2))[1]
         _curves(ax, sweep, free[0], column, dict(zip(models, values, strict=True)), marks)
         if regimes:
             ax.set_yticks(range(len(regimes)), regimes)
@@ -140,7 +136,7 @@ def _curves(
 ) -> None:
     x, order = _positions(ax.xaxis, sweep, name)
     for number, (model, values) in enumerate(by_model.items()):
-        ax.plot(x, values[order], marker="osD^vP"[number], mfc="none", label=model, **line_style(number, ""))
+        ax.plot(x, values[order], marker="osD^vP"[number], mfc="none", label=model, **line_style(number))
     for where, style in marks:
         marked = x[where[:, order].any(axis=0)]
         ax.plot(marked, np.full(len(marked), 0.03), transform=ax.get_xaxis_transform(), **style)
@@ -152,12 +148,12 @@ def _curves(
 
 
 def _panels(count: int) -> list[Axes]:
-    import matplotlib.pyplot as plt
-
     across = count if count <= 3 else (count + 1) // 2
     down = -(-count // across)
-    figure = plt.figure(figsize=(1.6 + 3.8 * across, 0.5 + 3.5 * down), layout="constrained")
-    return [figure.add_subplot(down, across, number + 1) for number in range(count)]
+    _, grid = subplots(down, across, figsize=(1.6 + 3.8 * across, 0.5 + 3.5 * down), squeeze=False)
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return list(grid.flat[:count])
 
 
 def _heat_map(

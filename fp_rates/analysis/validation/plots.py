@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from fp_rates.analysis.validation.result import Validation
 
 _COLOR = "#1f63a8"
-_MARKERS = {0: "x", 1: ">", -1: "<"}
+#: For each direction in which the parameter had moved before a run: its marker, and the legend's words.
+_DIRECTIONS = {0: ("x", ""), 1: (">", ", going up"), -1: ("<", ", going down")}
 
 
 def plot_validations(
@@ -36,13 +37,8 @@ def _samples(panel: Panel, validation: Validation) -> None:
     both_ways = any(sample.direction < 0 for sample in validation.samples)
     for sample in validation.samples:
         direction = sample.direction if both_ways else 0
-        way = {0: "", 1: ", going up", -1: ", going down"}[direction]
-        style: dict[str, Any] = {
-            "marker": _MARKERS[direction],
-            "markersize": 4.5,
-            "color": _COLOR,
-            "zorder": 2.5,
-        }
+        marker, way = _DIRECTIONS[direction]
+        style: dict[str, Any] = {"marker": marker, "markersize": 4.5, "color": _COLOR, "zorder": 2.5}
         style["markerfacecolor"] = "white" if direction < 0 else _COLOR
         if sample.frequency_hz is None:
             ax.plot(sample.value, sample.mean_rate_hz[k], linestyle="", label=f"simulated rest{way}", **style)

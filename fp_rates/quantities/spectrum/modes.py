@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from continuation.systems.system import Complexes, Floats
+from fp_rates.figures import subplots
 from fp_rates.network.network import Network
 from fp_rates.network.parts import Neuron
 from fp_rates.quantities.arguments import as_neuron
@@ -100,10 +101,7 @@ class Spectrum(Result):
         -------
         matplotlib.axes.Axes
         """
-        if ax is None:
-            import matplotlib.pyplot as plt
-
-            ax = plt.subplots(layout="constrained")[1]
+        ax = ax or subplots()[1]
         phi, psi = self.phi[0], self.psi[0]
         occupied = (self.p_inf > 1e-3 * self.p_inf.max()) | (np.abs(phi) > 1e-3 * np.abs(phi).max())
         shown = min(self.V[occupied.argmax()], self.neuron.V_r) <= self.V

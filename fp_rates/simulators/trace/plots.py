@@ -1,11 +1,12 @@
 """Figures of traces."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fp_rates.abilities import abilities
+from fp_rates.figures import MOST_NAMED, legend_above, line_style, subplots
 from fp_rates.network.panels import Populations, panels_for, rate_label
 
 if TYPE_CHECKING:
@@ -14,30 +15,7 @@ if TYPE_CHECKING:
     from fp_rates.simulators.trace.result import Trace
 
 LABELS = {"rate_hz": "rate (Hz)", "w": r"$\langle w \rangle$ (pA)", "V_mean": r"$\langle V \rangle$ (mV)"}
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_MOST_NAMED = 10  # curves in a legend
 _MOST_DENSITIES = 3
-
-
-def line_style(number: int, model: str) -> dict[str, Any]:
-    """Dashes as well as colours, so that curves can be told apart in grey."""
-    if abilities(model).counts_spikes:
-        return {"color": ("0.7", "tan", "lightsteelblue")[number % 3], "linewidth": 1.0, "zorder": 1}
-    return {"color": f"C{number % 10}", "linestyle": _DASHES[number % len(_DASHES)], "linewidth": 1.2}
-
-
-def legend_above(ax: "Axes") -> None:
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize="small")
-
-
-def rate_panels(ax: "Axes | None", count: int) -> list["Axes"]:
-    """Axes for each of `count` populations: the rows of a new figure, or the caller's own axes for all."""
-    if ax is not None:
-        return [ax] * count
-    import matplotlib.pyplot as plt
-
-    size = (6, max(3.8, 0.8 + 1.1 * count))
-    return list(plt.subplots(count, sharex=True, squeeze=False, figsize=size, layout="constrained")[1].flat)
 
 
 def plot_traces(traces: Sequence["Trace"], ax: "Axes | None", populations: Populations | None) -> "Axes":
@@ -49,8 +27,6 @@ def plot_traces(traces: Sequence["Trace"], ax: "Axes | None", populations: Popul
         legend_above(ax)
         ax.set_xlabel("time (ms)")
         return ax
-    import matplotlib.pyplot as plt
-
     rasters = [trace for trace in traces if trace.spike_times is not None][:1]
     densities = [
         (trace, index)
@@ -62,13 +38,8 @@ def plot_traces(traces: Sequence["Trace"], ax: "Axes | None", populations: Popul
     heights = (
         [max(2 / len(shown) ** 0.5, 0.8)] * len(shown) + [1, 1] + [1.3] * (len(rasters) + len(densities))
     )
-    _, axes = plt.subplots(
-        len(heights),
-        sharex=True,
-        height_ratios=heights,
-        figsize=(8, 0.8 + 1.15 * sum(heights)),
-        layout="constrained",
-    )
+    size = (8, 0.8 + 1.15 * sum(heights))
+    figure, axes = subplots(len(heights), sharex=True, height_ratios=heights, figsize=size)
     for panel, index in zip(axes, shown, strict=False):
         _courses(panel, traces, "rate_hz", [index])
         panel.set_ylabel(rate_label(network, index))
@@ -77,14 +48,14 @@ def plot_traces(traces: Sequence["Trace"], ax: "Axes | None", populations: Popul
     adaptation, voltage, *rest = axes[len(shown) :]
     _courses(adaptation, traces, "w", shown)
     _courses(voltage, traces, "V_mean", shown)
-    if len(shown) > 1 and len(adaptation.lines) <= _MOST_NAMED:
+    if len(shown) > 1 and len(adaptation.lines) <= MOST_NAMED:
         legend_above(adaptation)
     for trace in rasters:
         draw_raster(rest[0], trace)
     for panel, (trace, index) in zip(rest[len(rasters) :], densities, strict=True):
         _density(panel, trace, index)
     axes[-1].set_xlabel("time (ms)")
-    axes[0].figure.align_ylabels(axes)
+    figure.align_ylabels(axes)
     return axes[0]
 
 
@@ -94,9 +65,8 @@ def _courses(ax: "Axes", traces: Sequence["Trace"], name: str, shown: list[int])
         names, noisy = trace.network.population_names, abilities(trace.model).counts_spikes
         for index in (index for index in shown if index < len(names)):
             label = trace.model if len(shown) == 1 else f"{trace.model}, {names[index]}"
-            ax.plot(
-                trace.t, getattr(trace, name)[index], label=label, **line_style(drawn[noisy], trace.model)
-            )
+            style = line_style(drawn[noisy], trace.model)
+            ax.plot(trace.t, getattr(trace, name)[index], label=label, **style)
             drawn[noisy] += 1
     ax.set_ylabel(LABELS[name])
     ax.margins(x=0)
@@ -108,7 +78,7 @@ def draw_raster(ax: "Axes", trace: "Trace") -> None:
     ax.plot(trace.spike_times, rows, "|", color="black", markersize=2, markeredgewidth=0.6, rasterized=True)
     ax.set_ylabel("neuron")
     populations = trace.network.populations
-    if 1 < len(populations) <= _MOST_NAMED:
+    if 1 < len(populations) <= MOST_NAMED:
         ends = np.searchsorted(neurons, np.cumsum([0] + [population.N for population in populations])) - 0.5
         ax.set_yticks((ends[1:] + ends[:-1]) / 2, [population.name for population in populations])
         for end in ends[1:-1]:
