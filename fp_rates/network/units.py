@@ -14,6 +14,7 @@ from fp_rates.network.text import parse_number, plain_text, quote
 
 Dimension = tuple[float, float, float]  # The powers of voltage, time and current.
 _Frequency = TypeVar("_Frequency", float, np.ndarray)
+_Number = TypeVar("_Number", bound=float)
 
 _NUMBER: Dimension = (0, 0, 0)
 _LONGEST_TEXT = 200
@@ -83,8 +84,8 @@ def read_quantity(value: object) -> Quantity:
         return _from_text(value)
     if has_brian2_unit(value):
         return _from_brian2(value)
-    if type(value).__name__ == "ndarray" and value.shape == ():  # type: ignore[attr-defined]
-        value = value.item()  # type: ignore[attr-defined]
+    if type(value) is np.ndarray and value.shape == ():
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f'{quote(value)} is not a number; give one, or a string such as "0.2 nF".')
     try:
@@ -105,6 +106,17 @@ def in_unit(value: object, unit: str, what: str) -> float:
         expected = f"is measured in {unit}" if unit else "has no unit"
         raise InputError(f"{what} {expected}, but {quote(value)} is in {quantity.unit_given}.")
     return _shift(quantity.number, -parse_unit(unit)[0])
+
+
+def in_range(
+    value: _Number, low: float, high: float, what: str, *, unit: str = "", whole: bool = False
+) -> _Number:
+    """An option that takes a plain number, checked. `what` is its name."""
+    kind = numbers.Integral if whole else numbers.Real
+    if isinstance(value, bool) or not isinstance(value, kind) or not low <= value <= high:
+        span = f"{low:g} to {high:g} {unit}".rstrip()
+        raise InputError(f"{what} must be a {'whole ' * whole}number from {span}, not {value!r}.")
+    return value
 
 
 def hertz(omega: _Frequency) -> _Frequency:

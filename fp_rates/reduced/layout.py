@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from continuation.systems.system import Floats
 from fp_rates.meanfield.synapses import STATES, Synapse
 from fp_rates.quantities.tables.lookup import CELL
-
-RecordArray = NDArray[np.void]
+from fp_rates.records import RecordArray
 
 #: The synaptic mean and variance, their first time derivatives, then their second.
 INPUT_COUNT = 6

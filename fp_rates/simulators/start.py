@@ -90,14 +90,15 @@ def stationary_distribution(neuron: Neuron, mu: float, sigma: float) -> tuple[Fl
 
 def checked_start(start: InitialState | None, network: Network) -> Start:
     """`start` is None, an equilibrium, voltages for all populations, or a row or dict entry for each."""
-    names = [population.name for population in network.populations]
+    names = network.population_names
     if all(hasattr(start, name) for name in _STATIONARY_FIELDS):
         fields = [np.atleast_1d(np.asarray(getattr(start, name), float)) for name in _STATIONARY_FIELDS]
         if any(field.shape != (len(names),) for field in fields):
             raise InputError(f"start must be one equilibrium of this network's {len(names)} population(s).")
-        if not np.isfinite(fields).all() or fields[0].min() < 0 or fields[3].min() <= 0:
+        checked = StationaryStart(*fields)
+        if not np.isfinite(fields).all() or checked.rate_hz.min() < 0 or checked.sigma_tot.min() <= 0:
             raise InputError("start needs finite values, rates of at least 0 and noise above 0.")
-        return StationaryStart(*fields)
+        return checked
     if isinstance(start, Mapping):
         for key in start.keys() - set(names):
             raise InputError(f"start names the population {key!r}, but there is only {', '.join(names)}.")

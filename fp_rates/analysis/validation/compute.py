@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import numbers
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from fp_rates.abilities import abilities, model_name
 from fp_rates.analysis.validation.cycles import check_cycles, survey
@@ -16,13 +15,12 @@ from fp_rates.analysis.validation.runs import Runner
 from fp_rates.errors import InputError
 from fp_rates.network.network import Network
 from fp_rates.network.parts import Population
+from fp_rates.network.units import in_range
 from fp_rates.progress import progress
 from fp_rates.simulators.inputs.random import check_seed
 
 if TYPE_CHECKING:
     from fp_rates.analysis.diagram.result import Diagram
-
-_Number = TypeVar("_Number", bound=float)
 
 _MODEST_N = 4000
 _NEURONS_PER_INPUT = 4  # In a denser network, neurons share too much of their input.
@@ -50,19 +48,18 @@ def validate(
             raise InputError(f"{name} has no meaning against {against}; leave it out.")
     if spiking and diagram.network.address(diagram.param).field == "K":
         raise InputError("A spiking network has whole numbers of synapses; validate along J instead of K.")
-    periods = None if periods is None else _checked("periods", periods, reference.least_periods, 10_000)
-    samples = reference.samples if samples is None else _checked("samples", samples, 0, 200, whole=True)
-    runs = 8 if runs is None else _checked("runs", runs, 2, 100, whole=True)
-    refine = 1 if refine is None else _checked("refine", refine, 0.25, 8)
+    periods = None if periods is None else in_range(periods, reference.least_periods, 10_000, "periods")
+    samples = reference.samples if samples is None else in_range(samples, 0, 200, "samples", whole=True)
+    runs = 8 if runs is None else in_range(runs, 2, 100, "runs", whole=True)
+    refine = 1 if refine is None else in_range(refine, 0.25, 8, "refine")
     seed = check_seed(seed)
     network = _sized(diagram.network, N) if spiking else diagram.network
 
     hopf, folds = diagram.points_of("hopf"), diagram.points_of("fold")
     sizes = tuple(population.N for population in network.populations)
+    per_onset, per_fold = (runs, 5) if spiking else (10, 12)
     cycle_runs = reference.cycles * len(diagram.branches_of("cycle"))
-    expected = (
-        (runs if spiking else 10) * len(hopf) + (5 if spiking else 12) * len(folds) + samples + cycle_runs
-    )
+    expected = per_onset * len(hopf) + per_fold * len(folds) + samples + cycle_runs
     what = f"{sum(sizes):,} spiking neurons" if spiking else "the Fokker-Planck equation"
     with progress(f"Validating with about {expected} runs of {what}", expected) as advance:
         runner = Runner(diagram, network, reference, refine, seed, advance)
@@ -83,15 +80,6 @@ def validate(
         seed=seed if spiking else None,
         notes=tuple(dict.fromkeys(runner.notes)),
     )
-
-
-def _checked(name: str, value: _Number, low: float, high: float, *, whole: bool = False) -> _Number:
-    kind = numbers.Integral if whole else numbers.Real
-    if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
-        raise InputError(
-            f"{name} must be a {'whole ' * whole}number from {low:g} to {high:g}, not {value!r}."
-        )
-    return value
 
 
 def _sized(network: Network, N: int | None) -> Network:

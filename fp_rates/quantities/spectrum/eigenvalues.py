@@ -1,13 +1,13 @@
 """The rightmost eigenvalues at one input, on meshes that are refined until they settle."""
 
 from collections.abc import Iterator, Sequence
-from numbers import Integral
 
 import numpy as np
 
 from continuation.systems.system import Complexes
 from fp_rates.errors import ComputationError, InputError
 from fp_rates.network.parts import Neuron
+from fp_rates.network.units import in_range
 from fp_rates.quantities.solver.membrane import checked_moments
 from fp_rates.quantities.spectrum.operator import Operator, discretise
 from fp_rates.quantities.spectrum.search import SLOWEST, Mode, count, modes, multiplicity, polish
@@ -72,10 +72,7 @@ def _again(operator: Operator, coarse: list[Mode], n: int) -> list[Mode]:
 
 
 def checked_request(mu: float, sigma: float, n: int) -> tuple[float, float]:
-    if isinstance(n, bool) or not isinstance(n, Integral) or not 1 <= n <= MOST_EIGENVALUES:
-        raise InputError(
-            f"The number of eigenvalues must be a whole number from 1 to {MOST_EIGENVALUES}, not {n!r}."
-        )
+    in_range(n, 1, MOST_EIGENVALUES, "The number of eigenvalues", whole=True)
     mean, noise = checked_moments(mu, sigma)
     if mean.ndim:
         raise InputError("A spectrum belongs to one input; give mu and sigma as single numbers.")

@@ -1,6 +1,5 @@
 """One run on given grids, in chunks between which Python samples, shows progress and can be interrupted."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,12 +11,13 @@ from fp_rates.meanfield.coupling import Coupling
 from fp_rates.meanfield.synapses import STATES
 from fp_rates.network.network import Network
 from fp_rates.progress import Advance
+from fp_rates.records import RecordArray
 from fp_rates.simulators.fokker_planck import stepping
 from fp_rates.simulators.fokker_planck.grid import Grid, Occupancy
 from fp_rates.simulators.fokker_planck.initial import initial_state
 from fp_rates.simulators.inputs.drive import Drive
-from fp_rates.simulators.records import RecordArray
 from fp_rates.simulators.start import Start
+from fp_rates.simulators.timing import steps_in
 
 _FIRST_STEP = 1e-4  # ms. It is a backward Euler step, and may begin from a point mass.
 _CHUNK_WORK = 10_000_000  # cell updates
@@ -189,7 +189,7 @@ def _population_records(network: Network, grids: Sequence[Grid], steps: Steps) -
             record[name] = getattr(neuron, name)
         record["spike_shape"] = neuron.spike_shape and neuron.T_ref > 1e-9
         if steps.paper:
-            record["T_ref"] = steps.longest * max(math.ceil(neuron.T_ref / steps.longest - 1e-9), 1)
+            record["T_ref"] = steps.longest * steps_in(neuron.T_ref, steps.longest)
     return records
 
 

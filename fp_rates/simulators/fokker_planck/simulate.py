@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from continuation.systems.system import Floats
 from fp_rates.errors import ComputationError, InputError, ValidityWarning
 from fp_rates.meanfield.balance import Balance
 from fp_rates.network.network import Network
-from fp_rates.progress import progress
 from fp_rates.simulators.fokker_planck.grid import TOLERANCE, Grid, graded_grid, uniform_grid
 from fp_rates.simulators.fokker_planck.run import Problem, Recorder, Run, Steps
 from fp_rates.simulators.inputs.random import is_number
 from fp_rates.simulators.inputs.sampling import Drive, check_duration, make_drive
 from fp_rates.simulators.inputs.sources import diffusive_input, initial_coupling
 from fp_rates.simulators.start import InitialState, StationaryStart, checked_start, head_starts
+from fp_rates.simulators.timing import progress_if, steps_in
 from fp_rates.simulators.trace.result import Trace
 
 LONGEST_STEP = 0.1  # ms
@@ -56,7 +55,7 @@ def simulate_fokker_planck(
     problem = Problem(network, coupling, drive, checked, leads)
     steps = _steps(method, dt, refine, drive, duration)
     t = _sample_times(duration, sample_dt, len(network.populations))
-    snapshots = _SNAPSHOTS if density_dt is None else max(math.ceil(duration / density_dt - 1e-9), 1)
+    snapshots = _SNAPSHOTS if density_dt is None else steps_in(duration, density_dt)
     if record_density:
         _check_density_size(len(network.populations) * (snapshots + 1) * 100)
     else:
@@ -64,8 +63,8 @@ def simulate_fokker_planck(
 
     def attempt(task: str, grids: Sequence[Grid], steps: Steps, t: Floats, record: Recorder | None) -> Run:
         # A bar is for work of more than about a second.
-        brief = duration / steps.longest * sum(len(grid.V) for grid in grids) < 1e8
-        with nullcontext(lambda amount: None) if brief else progress(task, duration) as advance:
+        is_long = duration / steps.longest * sum(len(grid.V) for grid in grids) >= 1e8
+        with progress_if(is_long, task, duration) as advance:
             return Run(problem, grids, steps, t, duration / snapshots).integrate(advance, record)
 
     neurons = [population.neuron for population in network.populations]
@@ -80,14 +79,14 @@ def simulate_fokker_planck(
         if pilot.failure is None:
             grids = _fitted(pilot, refine)
 
-    for last in (False, False, True):
+    for refits_left in (2, 1, 0):
         recorder = _DensityRecorder(grids, snapshots + 1) if record_density else None
         run = attempt("Simulating the Fokker-Planck equation", grids, steps, t, recorder)
         if run.failure is not None:
             raise ComputationError(run.failure)
         # The pilot may have missed a rhythm, and with it a part of the voltage axis.
         coarse = np.array([seen.excess() for seen in run.occupancy]) > 2 * TOLERANCE / refine**2
-        if last or spacing is not None or not coarse.any():
+        if not refits_left or spacing is not None or not coarse.any():
             break
         better = _fitted(run, refine)
         if all(len(new.V) == len(old.V) for new, old, bad in zip(better, grids, coarse, strict=True) if bad):
@@ -163,7 +162,7 @@ def _sample_times(duration: float, sample_dt: float, populations: int) -> Floats
             f"A trace holds at most {MAX_SAMPLES:,} samples over all populations; shorten the run, "
             f"or set sample_dt to {1.01 * duration * populations / MAX_SAMPLES:.3g} ms or more."
         )
-    return np.linspace(0, duration, max(math.ceil(duration / sample_dt - 1e-9), 1) + 1)
+    return np.linspace(0, duration, steps_in(duration, sample_dt) + 1)
 
 
 def _check_density_size(values: int) -> None:

@@ -32,10 +32,8 @@ def beginning_of(mean_field: GalerkinMeanField, start: InitialState | None, driv
     network = mean_field.network
     if isinstance(start, Mapping) and not start.keys() <= set(network.population_names):
         return _from_variables(mean_field, start, drive)
-    checked, neurons = (
-        checked_start(start, network),
-        [population.neuron for population in network.populations],
-    )
+    checked = checked_start(start, network)
+    neurons = [population.neuron for population in network.populations]
     coupling = initial_coupling(drive, mean_field.balance)
     if isinstance(checked, StationaryStart):
         densities = map(stationary_density, neurons, checked.mu_tot, checked.sigma_tot**2)
@@ -66,10 +64,7 @@ def _of_voltages(neuron: Neuron, voltages: Floats | None, lead: float) -> Initia
 
 def _from_variables(mean_field: GalerkinMeanField, given: Mapping[str, object], drive: Drive) -> Beginning:
     """The variables are those of the model's own bases. Their rate counts as the past."""
-    system, default = (
-        mean_field.own_equations,
-        beginning_of(mean_field, None, drive),
-    )
+    system, default = mean_field.own_equations, beginning_of(mean_field, None, drive)
     layout, names = system.layout, system.state_names
     for name, value in given.items():
         if name not in names:
@@ -96,10 +91,5 @@ def _from_variables(mean_field: GalerkinMeanField, given: Mapping[str, object], 
         )
     ]
     lumped = tuple((name, state[names.index(name)]) for name in names[layout.lumped] if name in given)
-    return Beginning(
-        default.coupling,
-        densities,
-        system.observe(state[None], system.parameter_values)[0],
-        default.w,
-        lumped,
-    )
+    rate = system.observe(state[None], system.parameter_values)[0]
+    return Beginning(default.coupling, densities, rate, default.w, lumped)

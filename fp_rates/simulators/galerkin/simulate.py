@@ -1,23 +1,21 @@
 """Run the Galerkin model on bases that suit the run, and sample it."""
 
 import math
-from contextlib import nullcontext
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from fp_rates.errors import InputError
 from fp_rates.galerkin import stepping
 from fp_rates.galerkin.mean_field import GalerkinMeanField
 from fp_rates.galerkin.runs import LONGEST_STEP, MAX_STORED_NUMBERS, Plan, converged_run
 from fp_rates.galerkin.sizing import warn_if_missed
+from fp_rates.network.units import in_range
 from fp_rates.network.variation import Variation
-from fp_rates.progress import progress
 from fp_rates.simulators.galerkin.initial import beginning_of
 from fp_rates.simulators.inputs.drive import Drive
-from fp_rates.simulators.inputs.random import is_number
 from fp_rates.simulators.inputs.sources import diffusive_input
 from fp_rates.simulators.start import InitialState
+from fp_rates.simulators.timing import check_stored, progress_if, steps_in
 from fp_rates.simulators.trace.result import Trace
 
 #: The error of a step, as a share of that of the bases.
@@ -38,33 +36,26 @@ def simulate_galerkin(
     """See `Galerkin.simulate`."""
     network, count = mean_field.network, len(mean_field.network.populations)
     for name, value in {"dt": LONGEST_STEP if dt is None else dt, "sample_dt": sample_dt}.items():
-        if not (is_number(value) and 1e-4 <= value <= 1000):
-            raise InputError(f"{name} must be a number from 0.0001 to 1000 ms, not {value!r}.")
-    samples = max(math.ceil(duration / sample_dt - 1e-9), 1)
+        in_range(value, 1e-4, 1000, name, unit="ms")
+    samples = steps_in(duration, sample_dt)
     delay = min((connection.d for connection in network.connections if connection.d), default=math.inf)
     longest = min(dt or LONGEST_STEP, delay, math.inf if drive.constant else drive.dt, duration / 4)
-    if (stored := 5 * count * (samples + 2 * duration / longest)) > MAX_STORED_NUMBERS:
-        raise InputError(
-            f"The run would store {8e-9 * stored:.1f} GB, above the limit of "
-            f"{8e-9 * MAX_STORED_NUMBERS:g} GB; shorten it, or raise sample_dt or dt."
-        )
+    check_stored(5 * count * (samples + 2 * duration / longest), MAX_STORED_NUMBERS)
     outside = diffusive_input(drive, mean_field.balance.coupling)
     plan = Plan(
         beginning=beginning_of(mean_field, start, drive),
         duration=duration,
-        drive=np.stack([outside.mu, outside.variance], axis=1),
+        drive=outside.moments(),
         drive_dt=drive.dt,
         longest=longest,
         tolerance=_STEP_SHARE * mean_field.goal.tolerance,
     )
-    is_long = count * duration > _BRIEF
-    with progress(f"Simulating {mean_field.name}", duration) if is_long else nullcontext() as advance:
+    with progress_if(count * duration > _BRIEF, f"Simulating {mean_field.name}", duration) as advance:
         shown = 0.0
 
         def report(t: float) -> None:
             nonlocal shown
-            if advance:
-                advance(t - shown)
+            advance(t - shown)
             shown = t
 
         run = converged_run(mean_field.sizing(Variation(network, {})), np.empty(0), plan, report)

@@ -1,6 +1,5 @@
 """The external input of a simulation: from what a user gives to a `Drive`."""
 
-import math
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,6 +13,7 @@ from fp_rates.network.network import Network
 from fp_rates.network.units import in_unit
 from fp_rates.simulators.inputs.drive import Drive
 from fp_rates.simulators.inputs.random import OrnsteinUhlenbeck
+from fp_rates.simulators.timing import steps_in
 
 #: One input over time: a constant, a function of t in ms, values, (times, values), or a random process.
 TimeCourse = ArrayLike | Callable[[float], float] | OrnsteinUhlenbeck
@@ -42,18 +42,10 @@ def check_duration(duration: float | str) -> float:
 
 
 def make_drive(
-    network: Network,
-    duration: float,
-    *,
-    mu_ext: Input | None = None,
-    sigma_ext: Input | None = None,
-    var_ext: Input | None = None,
-    rate_hz: Input | None = None,
-    input: InputFile | None = None,
+    network: Network, duration: float, *, input: InputFile | None = None, **given: Input | None
 ) -> Drive:
-    """Sample the external input of a run, as `simulate` takes it. What is not given keeps its value."""
+    """Sample the external input of a run. Any of the `INPUT_NAMES` that is not `given` keeps its value."""
     duration = check_duration(duration)
-    given = {"mu_ext": mu_ext, "sigma_ext": sigma_ext, "var_ext": var_ext, "rate_hz": rate_hz}
     if isinstance(input, Drive):
         return _checked_drive(input, network, duration, given)
     courses = _courses(network, duration, given, input)
@@ -88,7 +80,7 @@ def portable_inputs(
     """Arguments for `make_drive` that say the same without a file or a function, for another process."""
     if isinstance(input, Drive):
         return {"input": _checked_drive(input, network, duration, given)}
-    courses = _courses(network, duration, dict.fromkeys(INPUT_NAMES) | given, input)
+    courses = _courses(network, duration, given, input)
     portable: dict[str, dict[str, _Course]] = {}
     for name, by_index in courses.items():
         for index, course in by_index.items():
@@ -103,7 +95,7 @@ def _courses(
     network: Network, duration: float, given: Mapping[str, Input | None], input: str | os.PathLike[str] | None
 ) -> dict[str, dict[int, _Course]]:
     """Each time course, by the input's name and the index of its population or source."""
-    courses = {name: _by_owner(name, value, network) for name, value in given.items()}
+    courses = {name: _by_owner(name, given.get(name), network) for name in INPUT_NAMES}
     if input is not None:
         from fp_rates.simulators.inputs.file import read_input
 
@@ -116,7 +108,6 @@ def _courses(
     for name, by_index in courses.items():
         for index, course in by_index.items():
             by_index[index] = _normalised(name, course, network, index, duration)
-
     return courses
 
 
@@ -170,7 +161,9 @@ def _normalised(name: str, course: Any, network: Network, index: int, duration: 
     if callable(course) or isinstance(course, OrnsteinUhlenbeck):
         return course
     if isinstance(course, str) or (_has_unit(course) and np.ndim(course) == 0):
-        return _with_unit(name, label, course, network)
+        return (
+            in_unit(course, "mV^2/ms", label) if name == "var_ext" else float(network.convert(label, course))
+        )
     if isinstance(course, tuple) and len(course) == 2 and np.ndim(course[0]) == 1:
         times, values = _numbers(label, course[0]), _numbers(label, course[1])
     else:
@@ -193,10 +186,6 @@ def _normalised(name: str, course: Any, network: Network, index: int, duration: 
 
 def _has_unit(value: object) -> bool:
     return hasattr(value, "dim") or hasattr(value, "units")
-
-
-def _with_unit(name: str, label: str, value: object, network: Network) -> float:
-    return in_unit(value, "mV^2/ms", label) if name == "var_ext" else float(network.convert(label, value))
 
 
 def _numbers(label: str, values: object) -> Floats:
@@ -243,7 +232,7 @@ def _sample_times(courses: list[_Course], duration: float, populations: int) -> 
     series = [course[0] for course in courses if isinstance(course, tuple)]
     fine = any(times[-1] - times[0] < 0.99 * STEP * (len(times) - 1) for times in series)
     dt = FINE_STEP if fine else STEP
-    samples = max(math.ceil(duration / dt - 1e-9), 2) + 1
+    samples = max(steps_in(duration, dt), 2) + 1
     if samples * populations > MAX_SAMPLES:
         raise InputError(
             f"A varying input for {populations} population(s) may last at most "

@@ -15,11 +15,11 @@ import numpy as np
 
 from continuation.systems.system import Floats
 from fp_rates.compiled import inner, subroutine
+from fp_rates.records import RecordArray
 from fp_rates.reduced.assembly import Assembly
 from fp_rates.reduced.coupling import at, send, unsigned
 from fp_rates.reduced.layout import Records
 from fp_rates.simulators.inputs.drive import stage_weights
-from fp_rates.simulators.records import RecordArray
 
 BLOCK = 15
 _POINTS = BLOCK + 1

@@ -104,9 +104,8 @@ def initial_state(
     sigma = np.sqrt(variance)
     state = assembly.steady_state(coupling, silent, mu, sigma, silent)
     if start is None:
-        state[:: assembly.size][: len(silent)] += assembly.module.SCALES[0] * head_starts(
-            start, network, drive
-        )
+        first_variables = state[:: assembly.size][: len(silent)]
+        first_variables += assembly.module.SCALES[0] * head_starts(start, network, drive)
         return state, silent
     if isinstance(start, Mapping) and not start.keys() <= set(network.population_names):
         state = _given_state(assembly, state, start)

@@ -1,22 +1,21 @@
 """Simulation of the four reduced models."""
 
 import math
-from contextlib import nullcontext
 
 import numpy as np
 
 from fp_rates.errors import ComputationError, InputError
-from fp_rates.progress import progress
+from fp_rates.network.units import in_range
+from fp_rates.records import Record
 from fp_rates.reduced.assembly import Assembly
 from fp_rates.reduced.mean_field import ReducedMeanField
 from fp_rates.simulators.inputs.drive import Drive
-from fp_rates.simulators.inputs.random import is_number
 from fp_rates.simulators.inputs.sources import diffusive_input
-from fp_rates.simulators.records import Record
 from fp_rates.simulators.reduced import stepping
 from fp_rates.simulators.reduced.delays import make_delays, ring_length, split_connections
 from fp_rates.simulators.reduced.initial import initial_state
 from fp_rates.simulators.start import InitialState
+from fp_rates.simulators.timing import check_stored, progress_if, steps_in
 from fp_rates.simulators.trace.result import Trace
 
 #: Each method's number and default step, in ms.
@@ -33,9 +32,7 @@ _WORK_AT_ONCE = 1_000_000
 
 
 def _interval(name: str, value: float) -> float:
-    if not (is_number(value) and SHORTEST_STEP <= value <= 1000):
-        raise InputError(f"{name} must be a number from {SHORTEST_STEP:g} to 1000 ms, not {value!r}.")
-    return float(value)
+    return float(in_range(value, SHORTEST_STEP, 1000, name, unit="ms"))
 
 
 def _longest_step(method: str, dt: float | None, assembly: Assembly, drive: Drive) -> float:
@@ -84,18 +81,14 @@ def simulate_reduced(
     assembly = model.assemble()
     module, count = assembly.module, len(assembly.populations)
     longest = _longest_step(method, dt, assembly, drive)
-    samples = max(1, math.ceil(duration / max(_interval("sample_dt", sample_dt), longest) - 1e-9))
-    stride = max(1, math.ceil(duration / samples / longest - 1e-9))
+    samples = steps_in(duration, max(_interval("sample_dt", sample_dt), longest))
+    stride = steps_in(duration / samples, longest)
     steps = samples * stride
     dt = duration / steps
 
     recorded = assembly.state_count if all_states or assembly.state_count <= _RECORDED_STATES else 0
     stored = (5 * count + recorded) * samples + ring_length(assembly, dt) * count * (module.ORDER + 1)
-    if stored > MAX_STORED_NUMBERS:
-        raise InputError(
-            f"The run would store {8e-9 * stored:.1f} GB, above the limit of "
-            f"{8e-9 * MAX_STORED_NUMBERS:g} GB; shorten it, or raise sample_dt or dt."
-        )
+    check_stored(stored, MAX_STORED_NUMBERS)
     wiring = split_connections(assembly, dt, method, all_states=bool(recorded))
     state, earlier_khz = initial_state(model, assembly, drive, start)
     current, predicted = (stepping.Point(*np.zeros((3, wiring.integrated.sum()))) for _ in range(2))
@@ -106,6 +99,7 @@ def simulate_reduced(
     sources = model.network.sources
     outside = diffusive_input(drive, model.balance.coupling) if sources else drive
     courses = outside.derivatives() if module.ORDER else outside.moments()
+    no_input = np.zeros((len(assembly.synapses), courses.shape[1], 1))
     space = stepping.Workspace(
         runs=runs,
         records=assembly.records._replace(
@@ -115,9 +109,7 @@ def simulate_reduced(
         predicted=predicted,
         scale=assembly.state_scale()[wiring.integrated],
         drive=courses[:count],
-        synaptic_drive=courses[count:]
-        if sources
-        else np.zeros((len(assembly.synapses), courses.shape[1], 1)),
+        synaptic_drive=courses[count:] if sources else no_input,
         delays=make_delays(assembly, wiring.lines, dt, state, earlier_khz),
         samples=np.empty((count, samples + 1), stepping.SAMPLE),
         states=np.empty((recorded, samples + 1)),
@@ -127,12 +119,11 @@ def simulate_reduced(
     chunk = max(
         1, _WORK_AT_ONCE // (count + len(assembly.connections) // 4 + assembly.implicit * count**3 // 50)
     )
-    with progress(f"Simulating {model.name}", steps) if steps > 10 * chunk else nullcontext() as advance:
+    with progress_if(steps > 10 * chunk, f"Simulating {model.name}", steps) as advance:
         for first in range(0, steps + 1, chunk):
             if status := take_steps(space, first, min(first + chunk, steps + 1)):
                 _fail(status, runs[0], assembly, model.name, method)
-            if advance:
-                advance(chunk)
+            advance(chunk)
 
     notes = model.table_warnings(float(drive.variance.min()) ** 0.5)
     if runs[0]["rectifications"]:
@@ -145,6 +136,5 @@ def simulate_reduced(
         t=np.linspace(0, duration, samples + 1),
         states=space.states if recorded else None,
         notes=tuple(notes),
-        accuracy=None,
         **{name: space.samples[name] for name in stepping.SAMPLE.names or ()},
     )

@@ -14,6 +14,7 @@ from fp_rates.simulators.spiking.channels import MAX_CHANNELS, Channels
 from fp_rates.simulators.spiking.limits import longest_delay
 from fp_rates.simulators.spiking.network import PoissonInput
 from fp_rates.simulators.spiking.wiring import is_active, wired
+from fp_rates.simulators.timing import steps_in
 
 
 class StepInput(NamedTuple):
@@ -32,16 +33,14 @@ def input_by_step(
         pending = max(map(longest_delay, connections), default=0) if earlier_khz is not None else 0
         steps = min(steps, math.ceil(pending / dt) + 1)
     t = dt * (np.arange(steps) + 0.5)
-    parts = 1 if drive.constant else math.ceil(dt / drive.dt - 1e-9)
+    parts = 1 if drive.constant else steps_in(dt, drive.dt)
 
     def step_means(row: Floats) -> Floats:
         offsets = dt * ((np.arange(parts) + 0.5) / parts - 0.5)
         return np.sum([drive.read(row, t + offset) / parts for offset in offsets], axis=0)
 
-    courses = {
-        "mu_0": np.array(list(map(step_means, drive.mu))),
-        "variance_0": np.array(list(map(step_means, drive.variance))),
-    }
+    white = {"mu_0": drive.mu, "variance_0": drive.variance}
+    courses = {name: np.array(list(map(step_means, rows))) for name, rows in white.items()}
     if earlier_khz is not None:
         from scipy.special import gammaincc
 

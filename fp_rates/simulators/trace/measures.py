@@ -40,7 +40,7 @@ def measure(t: Floats, rate_hz: Floats, neurons: Floats | None = None) -> Measur
         t, rate_hz = _evenly_spaced(t, rate_hz)
     half = len(t) // 2
     result = _measure_window(t[half:], rate_hz[:, half:], neurons)
-    if result.period is None and result.remark == _TOO_FEW:
+    if result.remark == _TOO_FEW:
         longer = _measure_window(t[half // 3 :], rate_hz[:, half // 3 :], neurons)
         return longer if longer.period else result
     return result
@@ -63,9 +63,8 @@ def _measure_window(t: Floats, rates: Floats, neurons: Floats | None) -> Measure
     # Peaks are marked against the latest level, which a swing that grows or shrinks keeps crossing.
     late = x[t >= min(times[-3], (t[0] + t[-1]) / 2)]
     marks = _upward_crossings(t, x, late.mean() + 0.3 * (late.max() - late.mean()))
-    return _periodic(t, rates, clearest, marks if len(marks) >= 3 else times) or _irregular(
-        t, rates, clearest, 0.0
-    )
+    periodic = _periodic(t, rates, clearest, marks if len(marks) >= 3 else times)
+    return periodic or _irregular(t, rates, clearest, noise_variance=0.0)
 
 
 def _without_oscillation(rates: Floats, remark: str | None = None) -> Measures:
