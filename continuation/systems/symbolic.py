@@ -148,12 +148,8 @@ class SymbolicSystem(DynamicalSystem):
     def _blocks(self) -> Formulas:
         n = len(self._sides)
         rows = [self._h[start : start + n] for start in range(0, len(self._h), n)]
-        return Formulas(
-            [f.diff(h) for row in rows for f in self._sides for h in row],
-            self._h,
-            self._p,
-            self._denominators,
-        )
+        entries = [f.diff(h) for row in rows for f in self._sides for h in row]
+        return Formulas(entries, self._h, self._p, self._denominators)
 
     @cached_property
     def _higher(self) -> Formulas:

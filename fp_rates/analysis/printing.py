@@ -55,9 +55,9 @@ def value_text(value: float, bounds: tuple[float, float]) -> str:
     return f"{value:.{digits}g}"
 
 
-def stretch_text(places: Sequence[str], ends: Sequence[str]) -> tuple[str, list[str]]:
-    """ "from ... to ..." with why a curve ends at each, and notes with the details of these reasons."""
-    parts = [(place, *end.partition(": ")[::2]) for place, end in zip(places, ends, strict=True)]
+def stretch_text(first: str, last: str, ends: Sequence[str]) -> tuple[str, list[str]]:
+    """Where a curve runs and why it ends at each place, and notes with the details of these reasons."""
+    parts = [(place, *end.partition(": ")[::2]) for place, end in zip((first, last), ends, strict=True)]
     text = "from " + " to ".join(f"{place} ({reason.replace('_', ' ')})" for place, reason, _ in parts)
     return text, [f"The end at {place}: {detail}" for place, _, detail in parts if detail]
 

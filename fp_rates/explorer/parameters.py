@@ -18,9 +18,10 @@ def movable(network: Network) -> list[str]:
     data: Mapping[str, Any] = network.to_dict()
     named = [name for name, value in data.get("parameters", {}).items() if not isinstance(value, str)]
     by_field: dict[str, dict[str, object]] = {}
-    owners = [data] if network.is_flat else []
-    sections = {key: data.get(key, {}) for key in ("populations", "sources", "connections")}
-    for owner, table in [*(("", one) for one in owners), *(i for s in sections.values() for i in s.items())]:
+    tables = [("", data)] if network.is_flat else []
+    for section in ("populations", "sources", "connections"):
+        tables += data.get(section, {}).items()
+    for owner, table in tables:
         for field in table.keys() - {"parameters"}:
             by_field.setdefault(field, {})[f"{owner}.{field}".lstrip(".")] = table[field]
     shared, separate = [], []

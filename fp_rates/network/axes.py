@@ -53,7 +53,7 @@ def given_unit(values: Iterable[object]) -> str:
     return units.pop() if len(units) == 1 else ""
 
 
-def label_axis(axis: Axis, name: str, network: Network, shown: str = "") -> None:
+def label_axis(axis: Axis, name: str, network: Network, shown: str) -> None:
     """Only the ticks are in the unit `shown`. The data keep their own, so a result's numbers still fit."""
     axis.set_label_text(label(name, f"1{shown}" if shown.startswith("/") else shown))
     if not shown or (size := unit_size(name, shown, network)) == 1:

@@ -146,7 +146,7 @@ def unit_slip(field: str, number: float, neuron: Neuron) -> str | None:
 
 
 def doubts(
-    populations: Sequence[Population], connections: Sequence[Connection], without_E_w: Collection[int] = ()
+    populations: Sequence[Population], connections: Sequence[Connection], without_E_w: Collection[int]
 ) -> dict[str, str]:
     """One message for each kind of doubt. The populations `without_E_w` were given E_L alone."""
     found: dict[str, str] = {}

@@ -218,7 +218,8 @@ def _applied(
     def is_used(slot: Slot) -> bool:
         if parameter(slot.field).group != "neuron":
             return True
-        kind = settings.get(Slot("neuron", slot.owner), [old.populations[slot.owner].neuron.neuron])[0]
+        given = settings.get(Slot("neuron", slot.owner))
+        kind = given.value if given else old.populations[slot.owner].neuron.neuron
         return slot.field not in UNUSED[str(kind)]
 
     defined = definitions.overridden(old.definitions, settings)
@@ -306,9 +307,8 @@ def _updated_population(
 ) -> tuple[Population, dict[Slot, Any]]:
     """The population with these values, and those of them that it does not hold."""
     population, tau_m, tau_w = old.populations[index], Slot("tau_m", index), Slot("tau_w", index)
-    own: dict[str, Any] = {"tau_w": old.value(tau_w)} | {
-        field: value for field, (value, _) in settings.items()
-    }
+    own: dict[str, Any] = {field: setting.value for field, setting in settings.items()}
+    own.setdefault("tau_w", old.value(tau_w))
     of_neuron = {field: own.pop(field) for field in settings if PARAMETERS[field].group == "neuron"}
     given_tau_m, neuron, extra = of_neuron.pop("tau_m", old.extra.get(tau_m)), population.neuron, {}
     if definitions.has_own_tau_m(old.definitions, index):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
@@ -426,7 +427,8 @@ class Network:
         if not isinstance(other, Network):
             return NotImplemented
         # Not the names, which the parts hold, nor what was stated, which only bears on a warning.
-        return self._description[1:-1] == other._description[1:-1]
+        content = operator.attrgetter("populations", "sources", "connections", "definitions", "extra")
+        return content(self._description) == content(other._description)
 
     @functools.cached_property
     def _hash(self) -> int:

@@ -69,14 +69,9 @@ def python_text(data: Mapping[str, Any]) -> str:
     defaults, named, sections = _hoisted(data)
     populations = data["populations"].values() if "populations" in data else [data]
     # These two mean more when they are given than when they are left out.
-    kept = {
-        "tau_m",
-        *(
-            ["E_w"]
-            if any(own["a"] and own.get("E_L", Neuron.E_L) != Neuron.E_L for own in populations)
-            else []
-        ),
-    }
+    kept = {"tau_m"}
+    if any(own["a"] and own.get("E_L", Neuron.E_L) != Neuron.E_L for own in populations):
+        kept.add("E_w")
 
     def short(table: Mapping[str, Value]) -> dict[str, Value]:
         return {field: value for field, value in table.items() if value != DEFAULTS[field] or field in kept}
@@ -116,13 +111,11 @@ def _readable(values: Mapping[str, Any]) -> dict[str, Value]:
     voltages = {field: values[field] for field in ("V_r", "V_s") if isinstance(values.get(field), float)}
     neurons = [Neuron(**voltages)] if len(voltages) == 2 else [Neuron(), Neuron(V_r=0, V_s=0)]
     for field, value in values.items():
-        if (
-            isinstance(value, float)
-            and "V_r" in values
-            and any(unit_slip(field, value, own) for own in neurons)
-        ):
+        if not isinstance(value, float):
+            continue
+        if "V_r" in values and any(unit_slip(field, value, own) for own in neurons):
             readable[field] = f"{value!r} {PARAMETERS[field].unit}"
-        elif isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        elif value.is_integer() and abs(value) < 1e15:
             readable[field] = int(value)
     return readable
 

@@ -140,22 +140,18 @@ class _Supervisor:
         """Correct the predicted point in place. Gives the angle turned, or None if the step is no good."""
         predicted = X.copy()
         try:
-            if self._edge(X) is not None:
-                self._land(X, step)
-                return None
-            if not self.curve._MoorePenrose(X, V)[1]:
-                return None
-            turn = float(np.arccos(np.clip(V @ self.V, -1, 1)))
-            smooth = turn < _MAX_TURN and np.linalg.norm(X - predicted) < _MAX_TURN * step
-            corner = (
-                step < _CORNER_STEP and np.linalg.norm(X - predicted) < 3 * step and V @ self.heading > 0.5
-            )
-            if not (smooth or corner):
-                return None
-            if self._edge(X) is not None:
-                self._land(X, step)
-                return None
-            return turn
+            if self._edge(X) is None:
+                if not self.curve._MoorePenrose(X, V)[1]:
+                    return None
+                turn = float(np.arccos(np.clip(V @ self.V, -1, 1)))
+                correction = np.linalg.norm(X - predicted)
+                smooth = turn < _MAX_TURN and correction < _MAX_TURN * step
+                corner = step < _CORNER_STEP and correction < 3 * step and V @ self.heading > 0.5
+                if not (smooth or corner):
+                    return None
+                if self._edge(X) is None:
+                    return turn
+            self._land(X, step)
         except OutsideDomain as error:
             self.outside = str(error)
         except (NoConvergence, ValueError):  # The second is a singular or non-finite linear system.

@@ -10,6 +10,7 @@ import numpy as np
 from continuation.results import UNCOUNTED
 from continuation.systems.system import Floats
 from fp_rates.analysis import printing
+from fp_rates.analysis.diagram.pairing import closest_pairs
 from fp_rates.analysis.diagram.parts import Point
 from fp_rates.network.parameters import unit
 
@@ -72,15 +73,12 @@ def _changes(diagram: Diagram) -> set[float]:
 
 def _contradicted(own: list[_Verdict], exact: list[_Verdict], *, narrow: bool) -> list[_Verdict]:
     """FP's equilibria that the model judges otherwise, or that are stable and missing from its diagram."""
-    pairs = sorted(
-        (float(np.abs(np.log1p(mine.rate_hz) - np.log1p(theirs.rate_hz)).max()), i, j)
-        for i, mine in enumerate(own)
+    partners = closest_pairs(
+        (distance, j, i)
         for j, theirs in enumerate(exact)
+        for i, mine in enumerate(own)
+        if (distance := np.abs(np.log1p(mine.rate_hz) - np.log1p(theirs.rate_hz)).max()) < _SAME_STATE
     )
-    partners: dict[int, int] = {}
-    for distance, i, j in pairs:
-        if distance < _SAME_STATE and j not in partners and i not in partners.values():
-            partners[j] = i
     return [
         verdict
         for j, verdict in enumerate(exact)
@@ -101,11 +99,10 @@ def find_disagreements(diagram: Diagram, exact: Diagram) -> list[Disagreement]:
             continue
         wrong = _contradicted(_verdicts_at(diagram, middle), _verdicts_at(exact, middle), narrow=narrow)
         for stable, rate_hz in {one.unstable_count == 0: one.rate_hz for one in wrong}.items():
-            before = [
-                one for one in found if one.exact_stable == stable and low - one.high < _SAME_POINT * width
-            ]
-            if before:
-                found[[one is before[0] for one in found].index(True)] = before[0]._replace(high=high)
+            for index, earlier in enumerate(found):
+                if earlier.exact_stable == stable and low - earlier.high < _SAME_POINT * width:
+                    found[index] = earlier._replace(high=high)
+                    break
             else:
                 found.append(Disagreement(low, high, stable, rate_hz))
     return found
@@ -141,10 +138,9 @@ def _criticality(diagram: Diagram, point: Point) -> str | None:
     """Where the model has the wrong kind of onset."""
     if point.exact is None or not (point.lyapunov or 0) * (exact := point.exact.lyapunov or 0) < 0:
         return None
-    own, true = ("supercritical", "subcritical") if exact > 0 else ("subcritical", "supercritical")
-    meaning = (
-        "expect a jump to large oscillations, and hysteresis" if exact > 0 else "its cycle is born small"
-    )
+    own, true, meaning = "subcritical", "supercritical", "its cycle is born small"
+    if exact > 0:
+        own, true, meaning = true, own, "expect a jump to large oscillations, and hysteresis"
     return (
         f"{diagram.model} calls the Hopf point at {diagram.param} = {diagram.text(point.value)} {own}, but "
         f"FP's at {diagram.text(point.exact.value)} is {true}: {meaning}."

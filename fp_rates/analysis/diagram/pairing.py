@@ -1,6 +1,6 @@
 """Decide which Hopf point of the Fokker-Planck equation a reduced model's Hopf point stands for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,8 +60,8 @@ def _between_folds(point: Point, branches: Sequence[Branch]) -> tuple[Floats, Fl
 def pair(
     points: Sequence[Point], candidates: Sequence[Point], branches: Sequence[Branch], bounds: Range
 ) -> dict[int, int]:
-    """Match Hopf points to exact ones, by index and one to one, the closest first."""
-    options = sorted(
+    """Match Hopf points to exact ones, by their indices."""
+    return closest_pairs(
         (
             abs(other.value - point.value) / reach(point, bounds)
             + abs(np.log((other.frequency_hz or 0) / (point.frequency_hz or 0))),
@@ -72,8 +72,12 @@ def pair(
         for theirs, other in enumerate(candidates)
         if point.is_onset and other.kind == "hopf" and related(point, other, branches, bounds)
     )
+
+
+def closest_pairs(options: Iterable[tuple[float, int, int]]) -> dict[int, int]:
+    """Match indices one to one, the closest first. Each option is a distance and two indices."""
     pairs: dict[int, int] = {}
-    for _, own, theirs in options:
+    for _, own, theirs in sorted(options):
         if own not in pairs and theirs not in pairs.values():
             pairs[own] = theirs
     return pairs

@@ -165,7 +165,7 @@ class Diagram(Result):
             "stable": np.concatenate([branch.stable for branch in self.branches]),
         }
         populations = self.network.population_names
-        for name in ("rate_hz", "min_rate_hz", "max_rate_hz")[: 3 if self.with_cycles else 1]:
+        for name in ("rate_hz", "min_rate_hz", "max_rate_hz") if self.with_cycles else ("rate_hz",):
             blocks = [
                 getattr(branch, name, np.full((count, len(populations)), np.nan))
                 for branch, count in zip(self.branches, steps, strict=True)
@@ -191,12 +191,15 @@ class Diagram(Result):
             lines += ["Only FP has:", *self._table(missed)]
         branches: Counter[str] = Counter()
         for branch in self.branches:
-            stretch, details = printing.stretch_text(
-                [self.text(branch.value[i]) for i in (0, -1)], branch.ends
+            first, last = map(self.text, branch.value[[0, -1]])
+            stretch, details = printing.stretch_text(first, last, branch.ends)
+            stable = (
+                "all stable"
+                if branch.stable.all()
+                else "partly stable"
+                if branch.stable.any()
+                else "unstable"
             )
-            stable = ("unstable", "partly stable", "all stable")[
-                int(branch.stable.any()) + int(branch.stable.all())
-            ]
             stable += f" in {self.model}" * bool(self.disagreements)
             branches[f"{'Cycles' if branch.kind == 'cycle' else 'Equilibria'}, {stable}, {stretch}"] += 1
             notes += [*details, *branch.notes]
@@ -231,15 +234,8 @@ class Diagram(Result):
 
     def _table(self, points: Sequence[Point | CyclePoint]) -> list[str]:
         names = self.network.population_names
-        header = (
-            "point",
-            heading(self.param),
-            printing.rate_heading(names),
-            "frequency",
-            "Lyapunov",
-            "exact (FP)",
-            "family",
-        )
+        place = "point", heading(self.param), printing.rate_heading(names)
+        header = (*place, "frequency", "Lyapunov", "exact (FP)", "family")
         # Mirror images differ only in which population has which rate.
         families: dict[object, list[Point | CyclePoint]] = {}
         for point in points:

@@ -184,9 +184,8 @@ class Map(Result):
         lines += printing.with_rates(printing.aligned(header, rows), names, [p.rate_hz for p in self.points])
         notes = list(self.notes)
         for curve in self.curves:
-            stretch, details = printing.stretch_text(
-                [self._place(curve.values[i]) for i in (0, -1)], curve.ends
-            )
+            first, last = map(self._place, curve.values[[0, -1]])
+            stretch, details = printing.stretch_text(first, last, curve.ends)
             name = POINTS[curve.kind].name
             lines.append(f"{name[0].upper()}{name[1:]} curve {stretch}")
             if (hz := curve.frequency_hz) is not None:

@@ -96,7 +96,7 @@ class Equilibrium(ReadOnly):
         return f"{value.real:.4g}{turning}"
 
     def __repr__(self) -> str:
-        word, rates = "stable" if self.stable else "unstable", rates_text(self.rate_hz, 5)
+        word, rates = _VERDICTS[self.stable], rates_text(self.rate_hz, 5)
         return f"<Equilibrium at {rates} Hz, {word}; rightmost eigenvalue {self.rightmost}>"
 
 
@@ -176,10 +176,12 @@ class Stability(Result):
         return {key: [row[key] for row in rows] for key in rows[0]}
 
     def __str__(self) -> str:
-        count, families, names = len(self.equilibria), self.families, self.network.population_names
+        count, names = len(self.equilibria), self.network.population_names
+        firsts = [one for one, *_ in self.families]
         title = f"{self.model}: {count} equilibri{'um' if count == 1 else 'a'}"
-        if len(families) < count:
-            title += f", in {len(families)} families that differ by more than an exchange of populations"
+        if len(firsts) < count:
+            title += f", in {len(firsts)} families that differ by more than an exchange of populations"
+        lines = [*printing.disagreement_lines(self.model, self.disagreements), title]
         header = (
             printing.rate_heading(names),
             "stability",
@@ -195,22 +197,12 @@ class Stability(Result):
                 "" if abilities(self.model).exact else _VERDICTS[one.exact_stable],
                 f"{one.family_size} mirror images" if one.family_size > 1 else "",
             )
-            for one, *_ in families
+            for one in firsts
         ]
-        firsts = [one for one, *_ in families]
-        table = printing.with_rates(printing.aligned(header, rows), names, [one.rate_hz for one in firsts])
-        notes = [f"At {rates_text(one.rate_hz, 5)} Hz: {note}" for one in firsts for note in one.notes]
-        warning = printing.disagreement_lines(self.model, self.disagreements)
-        return "\n".join(
-            [
-                *warning,
-                title,
-                *table,
-                *accuracy_lines(self.accuracy),
-                *notes,
-                *printing.note_lines(self.notes),
-            ]
-        )
+        lines += printing.with_rates(printing.aligned(header, rows), names, [one.rate_hz for one in firsts])
+        lines += accuracy_lines(self.accuracy)
+        lines += [f"At {rates_text(one.rate_hz, 5)} Hz: {note}" for one in firsts for note in one.notes]
+        return "\n".join(lines + printing.note_lines(self.notes))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the eigenvalues in the complex plane.

@@ -21,13 +21,8 @@ from fp_rates.errors import InputError
 from fp_rates.network.axes import given_units
 from fp_rates.network.network import Network
 from fp_rates.progress import progress
-from fp_rates.simulators.inputs.random import check_seed
-from fp_rates.simulators.inputs.sampling import (
-    INPUT_NAMES,
-    OrnsteinUhlenbeck,
-    check_duration,
-    portable_inputs,
-)
+from fp_rates.simulators.inputs.random import OrnsteinUhlenbeck, check_seed
+from fp_rates.simulators.inputs.sampling import INPUT_NAMES, check_duration, portable_inputs
 from fp_rates.version import __version__
 
 if TYPE_CHECKING:
@@ -85,12 +80,7 @@ class Plan:
 
 
 def plan_sweep(
-    models: list[Model],
-    grid: Grid,
-    duration: float | str | None,
-    seed: int,
-    options: Options,
-    exact: bool = True,
+    models: list[Model], grid: Grid, duration: float | str | None, seed: int, options: Options, exact: bool
 ) -> Plan:
     """Check the arguments of `fp_rates.sweep`, and lay out its points."""
     seed = check_seed(seed)
@@ -107,15 +97,11 @@ def plan_sweep(
     table_axes = [name for name in axes if network.address(name).field == "table"]
     for model, values in itertools.product(models, itertools.product(*axes.values())):
         parameters = dict(zip(axes, values, strict=True))
-        populations = (
-            network.varied({n: parameters[n] for n in table_axes}) if table_axes else network
-        ).populations
-        paths = [model.options.get("table"), *(population.table for population in populations)]
-        tables = {
-            path: table_at(path)
-            for path in map(str, filter(None, paths))
-            if abilities(model.name).reads_table
-        }
+        tables = {}
+        if abilities(model.name).reads_table:
+            own = network.varied({n: parameters[n] for n in table_axes}) if table_axes else network
+            paths = [model.options.get("table"), *(population.table for population in own.populations)]
+            tables = {path: table_at(path) for path in map(str, filter(None, paths))}
         point = GridPoint(
             model, parameters, int(digest(seed, parameters)[:12], 16), duration, options, tables, exact
         )

@@ -45,9 +45,7 @@ class GridPoint:
             with hide_progress(), _caught_warnings() as caught:
                 model = self._local_model(contents or {})
                 found = (
-                    _stability(model, self.exact)
-                    if self.duration is None
-                    else self._simulation(model, self.duration)
+                    self._simulation(model, self.duration) if self.duration else _stability(model, self.exact)
                 )
         except Exception as error:
             return self.failed(error)
@@ -95,6 +93,7 @@ def _caught_warnings() -> Iterator[list[warnings.WarningMessage]]:
 def _stability(model: Model, exact: bool) -> Row:
     stability = cast("RateModel", model).stability(exact=exact)
     equilibria = stability.equilibria
+    doubts = [note for one in equilibria for note in one.notes]
     stable = [one for one in equilibria if one.stable]
     chosen = (stable or equilibria)[0]
     rightmost = chosen.leading_eigenvalue
@@ -116,9 +115,5 @@ def _stability(model: Model, exact: bool) -> Row:
             }
             for one in equilibria
         ],
-        "notes": [
-            *stability.disagreements,
-            *stability.notes,
-            *(note for one in equilibria for note in one.notes),
-        ],
+        "notes": [*stability.disagreements, *stability.notes, *doubts],
     }

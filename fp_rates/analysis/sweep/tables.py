@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -57,18 +58,15 @@ class TableFile:
 
 
 def _digest(path: str) -> str | None:
-    try:
-        status = os.stat(path)
-        return (
-            _hash(path, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
-            if os.path.isfile(path)
-            else None
-        )
-    except OSError:
-        return None
+    with suppress(OSError):
+        if os.path.isfile(path):
+            status = os.stat(path)
+            return _hash(path, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+    return None
 
 
 @lru_cache(maxsize=64)
 def _hash(path: str, *stamp: int) -> str:
+    """The `stamp` only keeps a file that has changed from getting its old hash."""
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

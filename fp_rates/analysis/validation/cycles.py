@@ -15,7 +15,7 @@ from fp_rates.simulators.start import StationaryStart
 from fp_rates.simulators.trace.result import Trace
 
 if TYPE_CHECKING:
-    from fp_rates.analysis.diagram.cycles import CycleBranch
+    from fp_rates.analysis.diagram.parts import CycleBranch
 
 _PERIODS = 14
 _LONGEST_RUN = 30_000.0  # ms
@@ -47,8 +47,8 @@ def survey(runner: Runner, count: int) -> None:
     start = None
     for value, direction in path:
         trace = _settle(runner, value, start, period)
-        start = None if trace is None else runner.final_state(value, trace)
-        if trace is not None:
+        start = trace and runner.final_state(value, trace)
+        if trace:
             runner.record(value, trace, direction)
     _note_unpredicted_oscillation(runner)
 

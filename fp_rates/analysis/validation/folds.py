@@ -22,12 +22,13 @@ _SMOOTHING = 20.0  # ms
 
 
 def observe_fold(runner: Runner, point: Point) -> Fold:
+    fold = partial(Fold, predicted=point.value, rate_hz=point.rate_hz)
     branch, step = branch_and_step(runner.diagram, point)
     halves = (steps_without_fold(branch, step, direction) for direction in (-1, 1))
     steps = next((steps for steps in halves if len(steps) > 1 and branch.stable[steps[1]]), None)
     if steps is None:
         verdict = "Not checked: both states that meet here are unstable, so no simulation rests on them."
-        return Fold(predicted=point.value, rate_hz=point.rate_hz, verdict=verdict)
+        return fold(verdict=verdict)
     unstable = np.flatnonzero(~branch.stable[steps[1:]])
     steps = steps[: unstable[0] + 1] if len(unstable) else steps
     segment, end = BranchSegment(runner, branch, steps), float(branch.value[steps[-1]])
@@ -45,15 +46,9 @@ def observe_fold(runner: Runner, point: Point) -> Fold:
     search = Search(partial(detector.probe, start), side, limits)
     ends = search.bracket(point.value, first_step)
     if ends is None:
-        tried = ordered(search.probes[0].value, search.probes[-1].value)
         what = "does not stay in" if search.probes[0].score > 0 else "stays in"
-        verdict = (
-            f"No jump seen: {runner.subject} {what} this state from {runner.diagram.text(tried[0])} "
-            f"to {runner.text(tried[1])}."
-        )
-        return Fold(
-            predicted=point.value, rate_hz=point.rate_hz, verdict=verdict, probes=tuple(search.probes)
-        )
+        verdict = f"No jump seen: {runner.subject} {what} this state {runner.span(search.probes)}."
+        return fold(verdict=verdict, probes=tuple(search.probes))
 
     fine = Search(partial(detector.probe, start, finer=2), side, limits)
     observed, (low, high) = _locate(runner, search, fine, ends, detector.duration)
@@ -63,11 +58,9 @@ def observe_fold(runner: Runner, point: Point) -> Fold:
         when = "before" if (point.value - observed) * side > 0 else "after"
         verdict = f"The jump comes {when} the fold: {runner.subject} jumps at {runner.text(observed)}"
     landed, hysteresis, outcome = _hysteresis(runner, detector, ends, side)
-    return Fold(
-        predicted=point.value,
+    return fold(
         observed=observed,
         observed_interval=(low, high),
-        rate_hz=point.rate_hz,
         landing_rate_hz=landed,
         hysteresis=hysteresis,
         verdict=verdict + outcome,
@@ -135,17 +128,12 @@ def _hysteresis(
     stayed, jumped = detector.traces[before], detector.traces[after]
     assert stayed is not None
     old = runner.record(before, stayed, side)
-    back = (
-        None
-        if jumped is None
-        else runner.run_unless_runaway(before, detector.duration, runner.final_state(after, jumped))
-    )
+    back = jumped and runner.run_unless_runaway(before, detector.duration, runner.final_state(after, jumped))
     if jumped is None or back is None:
         return None, None, ", and its rate runs away."
     landed, new = runner.record(after, jumped, side), runner.record(before, back, -side)
-    words = (
-        f", to {'an oscillation about ' if landed.frequency_hz else ''}{rates_text(landed.mean_rate_hz)} Hz. "
-    )
+    oscillating = "an oscillation about " if landed.frequency_hz else ""
+    words = f", to {oscillating}{rates_text(landed.mean_rate_hz)} Hz. "
     if not detector.is_away(back):
         return landed.mean_rate_hz, False, words + f"No hysteresis: back at {runner.text(before)} it returns."
     words += (

@@ -5,8 +5,6 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from fp_rates.analysis.printing import frequency_text
 from fp_rates.analysis.validation.growth import leading_mode
 from fp_rates.analysis.validation.regularity import AT_ONSET, regularity
@@ -51,13 +49,10 @@ def observe_onset(runner: Runner, point: Point, periods: float | None, runs: int
         return onset(
             f"Not checked: a run would last {duration / 1000:.3g} s; set periods to choose its length.", []
         )
-    measure = partial(
-        _regularity_above_onset if runner.spiking else _growth, runner, segment, duration, period
-    )
+    score = _regularity_above_onset if runner.spiking else _growth
+    measure = partial(score, runner, segment, duration, period)
     search = Search(measure, side, limits)
-    if min(point.unstable_counts or (0,)) > 0 and all(
-        p.score > 0 for p in search.straddle(point.value, first_step)
-    ):
+    if _least_unstable(point) > 0 and all(p.score > 0 for p in search.straddle(point.value, first_step)):
         verdict = f"No onset: as predicted, {runner.subject} leaves this state on both sides of the point."
         return onset(verdict, search.probes)
     if runner.spiking:
@@ -74,16 +69,20 @@ def _side(point: Point) -> int:
     return 1 if above >= below else -1
 
 
+def _least_unstable(point: Point) -> int:
+    """The number of unstable eigenvalues on the point's calmer side: 0 where it bounds a stable state."""
+    return min(point.unstable_counts or (0,))
+
+
 def _limits(runner: Runner, point: Point, segment: BranchSegment) -> tuple[float, float]:
     """Short of the folds, and of the onsets that belong to other points."""
     folds = {other.value for other in runner.diagram.points_of("fold")}
     low, high = (end + 0.02 * (point.value - end) * (end in folds) for end in segment.value[[0, -1]])
     for other in runner.diagram.points_of("hopf"):
         rival = other is not point and _side(other) == _side(point)
-        if rival and min(other.unstable_counts or (0,)) == 0 and other.value in segment.value:
+        if rival and _least_unstable(point) == _least_unstable(other) == 0 and other.value in segment.value:
             middle = (other.value + point.value) / 2
-            if min(point.unstable_counts or (0,)) == 0:
-                low, high = (max(low, middle), high) if middle < point.value else (low, min(high, middle))
+            low, high = (max(low, middle), high) if middle < point.value else (low, min(high, middle))
     return float(low), float(high)
 
 
@@ -145,10 +144,8 @@ def _seen(runner: Runner, point: Point, found: Crossing) -> str:
 
 
 def _not_seen(runner: Runner, probes: list[Probe]) -> str:
-    values, signs = [probe.value for probe in probes], {probe.sign for probe in probes} - {0}
-    span = (
-        f"at {len(probes)} values from {runner.diagram.text(np.min(values))} to {runner.text(np.max(values))}"
-    )
+    signs = {probe.sign for probe in probes} - {0}
+    span = f"at {len(probes)} values {runner.span(probes)}"
     if signs == {-1}:
         return f"No onset seen: {runner.subject} does not oscillate {span}."
     if signs == {1}:

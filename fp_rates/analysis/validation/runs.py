@@ -12,6 +12,7 @@ import numpy as np
 from continuation.systems.system import Floats
 from fp_rates.analysis.validation.reference import SPIKING, Reference
 from fp_rates.analysis.validation.result import Sample
+from fp_rates.analysis.validation.search import Probe
 from fp_rates.errors import ComputationError, ValidityWarning
 from fp_rates.meanfield.balance import Balance
 from fp_rates.meanfield.search import find_equilibria
@@ -59,6 +60,10 @@ class Runner:
     def text(self, value: float) -> str:
         return f"{self.diagram.text(value)} {unit(self.diagram.param)}".rstrip()
 
+    def span(self, probes: Sequence[Probe]) -> str:
+        values = [probe.value for probe in probes]
+        return f"from {self.diagram.text(min(values))} to {self.text(max(values))}"
+
     def network_at(self, value: float) -> Network:
         return self.network.varied({self.diagram.param: float(value)})
 
@@ -104,16 +109,11 @@ class Runner:
         return trace
 
     def run_unless_runaway(
-        self,
-        value: float,
-        duration: float,
-        start: StationaryStart,
-        *,
-        finer: float = 1,
-        period: float = np.inf,
+        self, value: float, duration: float, start: StationaryStart, **options: float
     ) -> Trace | None:
+        """As `run`, with None for a runaway."""
         try:
-            return self.run(value, duration, start, finer=finer, period=period)
+            return self.run(value, duration, start, **options)
         except ComputationError as failure:
             if "runs away" not in str(failure):
                 raise

@@ -57,11 +57,9 @@ class Search:
     def straddle(self, centre: float, step: float) -> tuple[Probe, Probe]:
         """A probe on either side, the one that should be at rest first."""
         low, high = self.limits
-        pair = (
-            self.at(max(centre - step, (centre + low) / 2)),
-            self.at(min(centre + step, (centre + high) / 2)),
-        )
-        return pair if self.side > 0 else pair[::-1]
+        below = self.at(max(centre - step, (centre + low) / 2))
+        above = self.at(min(centre + step, (centre + high) / 2))
+        return (below, above) if self.side > 0 else (above, below)
 
     def march(
         self, origin: float, probe: Probe, toward: int, stop: Callable[[Probe], bool], aim: bool = False
@@ -165,11 +163,8 @@ def locate_noisy(search: Search, centre: float, step: float, runs: int) -> Cross
         misfit = _misfit(probes)
         first, last = np.flatnonzero(misfit <= misfit.min() + _CLEAR**2)[[0, -1]]
         # Gap k lies before probe k, so the first and the last gap reach to the limits.
-        edges = [
-            search.limits[search.side < 0],
-            *(probe.value for probe in probes),
-            search.limits[search.side > 0],
-        ]
+        at_rest, oscillating = search.limits[:: search.side]
+        edges = [at_rest, *(probe.value for probe in probes), oscillating]
         if len(probes) >= runs:
             break
         gaps = list(pairwise(edges))[max(first, 1) : max(last + 1, 2)]

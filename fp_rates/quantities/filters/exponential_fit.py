@@ -79,10 +79,8 @@ def _fit(contour: Contour, filters: Complexes) -> Floats:
     """Scan for the global minimum, then polish it by Newton's method inside its bracket."""
     best = np.argmin(_own_norm(contour.taus)[0] - 2 * (filters @ contour.overlaps).imag, axis=1)
     tau = contour.taus[best]
-    low, high = (
-        contour.taus[np.maximum(best - 1, 0)],
-        contour.taus[np.minimum(best + 1, len(contour.taus) - 1)],
-    )
+    low = contour.taus[np.maximum(best - 1, 0)]
+    high = contour.taus[np.minimum(best + 1, len(contour.taus) - 1)]
     weighted = filters * (contour.weights * contour.s)
     active = np.arange(len(tau))
     for _ in range(40):

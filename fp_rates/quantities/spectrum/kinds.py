@@ -35,8 +35,9 @@ def landings(neuron: Neuron, lowest_mu: float, sigma: float, pairs: int) -> list
         refinement = 1 + harmonic // 6
         if (last := _descend(neuron, lowest_mu, sigma, harmonic, refinement)) is None:
             continue
-        mu, operator = last[0], discretise(neuron, last[0], sigma, refinement)
-        on_right, every = count(operator, last[1] * (1 - 1e-7)), modes(operator)
+        mu, decay_rate = last
+        operator = discretise(neuron, mu, sigma, refinement)
+        on_right, every = count(operator, decay_rate * (1 - 1e-7)), modes(operator)
         found: list[Mode] = []
         while multiplicity(found) < on_right and sum(not mode.harmonic for mode in found) < 3 * pairs:
             found.append(next(every))
@@ -48,10 +49,10 @@ def landings(neuron: Neuron, lowest_mu: float, sigma: float, pairs: int) -> list
 
 def kinds(found: Sequence[Mode], mu: float, landed: Sequence[Landing]) -> list[str]:
     """The kind of each of the rightmost modes at mu."""
-    in_flight = {mode.harmonic for mode in found}
+    still_complex = {mode.harmonic for mode in found}
     regular: set[int] = set()
     for landing in landed:
-        if mu < landing.mu and landing.harmonic not in in_flight:
+        if mu < landing.mu and landing.harmonic not in still_complex:
             first = max(landing.diffusive + len(regular), max(regular, default=-1) + 1)
             regular |= {first, first + 1}
     ranks = np.cumsum([not mode.harmonic for mode in found]) - 1
@@ -65,7 +66,7 @@ def _descend(
     neuron: Neuron, lowest_mu: float, sigma: float, harmonic: int, refinement: int
 ) -> tuple[float, float] | None:
     """The last mu at which the pair is complex, and its decay rate there; None if it does not land."""
-    mu, mode, step = _take_off(neuron, lowest_mu, sigma, harmonic, refinement)
+    mu, mode, step = _pair_at_strong_drift(neuron, lowest_mu, sigma, harmonic, refinement)
     slope, shortest = 0j, 1e-6 * step
     while mu > lowest_mu:
         lower = max(mu - step, lowest_mu)
@@ -82,7 +83,7 @@ def _descend(
     return None
 
 
-def _take_off(
+def _pair_at_strong_drift(
     neuron: Neuron, lowest_mu: float, sigma: float, harmonic: int, refinement: int
 ) -> tuple[float, Mode, float]:
     """A mu at which the drift rules, the pair there, and a first step down."""

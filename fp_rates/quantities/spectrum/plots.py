@@ -101,13 +101,8 @@ def _draw_modes(
     real.plot(means, row["re_lambda_1"], color="0.75", linewidth=6, label=r"$\lambda_1$")
     imaginary.plot(*_broken(means, row["im_lambda_1"], row), color="0.75", linewidth=6)
     if "T" in row:
-        real.plot(
-            *_broken(means, _re_lambda_2(row), row),
-            color="#c7e9c0",
-            linewidth=7,
-            label=r"$\lambda_2$",
-            zorder=1,
-        )
+        second = _broken(means, _re_lambda_2(row), row)
+        real.plot(*second, color="#c7e9c0", linewidth=7, label=r"$\lambda_2$", zorder=1)
     real.axhline(0, color="0.4", linewidth=1, label=r"$\lambda_0$")
     for kind, style in _MARKERS.items():
         mu, values = np.array(points[kind]).reshape(-1, 2).T
