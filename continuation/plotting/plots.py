@@ -180,8 +180,9 @@ def draw_ends(ax: Axes, x: Floats, y: Floats, ends: Sequence[str]) -> None:
 
 def draw_points(ax: Axes, kind: str, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
     name, _, marker = POINTS[kind]
-    usual = {"marker": marker, "color": "black", "markeredgecolor": "white", "label": name, "zorder": 5}
-    ax.plot(x, y, linestyle="none", markersize=7, markeredgewidth=0.9, clip_on=False, **usual | style)
+    style = {"marker": marker, "color": "black", "markeredgecolor": "white", "label": name, **style}
+    style.setdefault("zorder", 5)
+    ax.plot(x, y, linestyle="none", markersize=7, markeredgewidth=0.9, clip_on=False, **style)
 
 
 def draw_curve(ax: Axes, kind: str, values: Floats, lyapunov: Floats | None = None, **style: Any) -> None:

@@ -84,7 +84,7 @@ def input_options(
     network: Network, file: str | None, ou: Sequence[str] | None, ou_var: Sequence[str] | None, seed: int
 ) -> dict[str, Any]:
     """The keywords of `simulate` for --input, --ou and --ou-var. Each population gets its own noise."""
-    from fp_rates.simulators.inputs.sampling import OrnsteinUhlenbeck
+    from fp_rates.simulators.inputs.random import OrnsteinUhlenbeck
 
     options: dict[str, Any] = {} if file is None else {"input": file}
     for key, option, given, unit in (

@@ -46,7 +46,7 @@ def plot_maps(maps: Sequence[Map], ax: Axes | None, *, inner_curves: bool = Fals
                 plots.draw_curve(ax, curve.kind, values, lyapunov)
             elif curve.kind != "fold":
                 # The markers are staggered, as the curves often coincide.
-                style = _model_style(one) | {"markevery": (0.03 * number, 0.15), "linewidth": 1.3}
+                style = _model_style(one, markevery=(0.03 * number, 0.15), linewidth=1.3)
                 name = f"{plots.POINTS[curve.kind].name}, {one.model}"
                 plots.draw_curve(ax, curve.kind, values, label=name, **style)
     if len(maps) == 1 and main.exact_map:
@@ -64,10 +64,10 @@ def plot_maps(maps: Sequence[Map], ax: Axes | None, *, inner_curves: bool = Fals
     return ax
 
 
-def _model_style(plane: Map) -> dict[str, Any]:
+def _model_style(plane: Map, **more: Any) -> dict[str, Any]:
     """Markers tell the models' curves apart in grey."""
     color, marker = MODEL_STYLES[plane.model]
-    return {"color": color, "marker": marker, "markersize": 4, "mfc": "white"}
+    return {"color": color, "marker": marker, "markersize": 4, "mfc": "white", **more}
 
 
 def _stretches(plane: Map, inner_curves: bool) -> list[tuple[MapCurve, slice]]:
@@ -109,7 +109,7 @@ def _rhythms(plane: Map) -> list[Label]:
 
 def _draw_exact(ax: Axes, plane: Map, exact: Map, inner_curves: bool) -> None:
     """FP's Hopf curves, and a hatching wherever its regime is another."""
-    style = _model_style(exact) | {"markevery": 0.15, "linewidth": 1, "label": "Hopf, FP (exact)"}
+    style = _model_style(exact, markevery=0.15, linewidth=1, label="Hopf, FP (exact)")
     for curve, rows in _stretches(exact, inner_curves):
         if curve.kind == "hopf":
             plots.draw_curve(ax, curve.kind, curve.values[rows], **style)

@@ -47,8 +47,8 @@ def survey(runner: Runner, count: int) -> None:
     start = None
     for value, direction in path:
         trace = _settle(runner, value, start, period)
-        start = trace and runner.final_state(value, trace)
-        if trace:
+        start = None if trace is None else runner.final_state(value, trace)
+        if trace is not None:
             runner.record(value, trace, direction)
     _note_unpredicted_oscillation(runner)
 

@@ -136,5 +136,6 @@ def simulate_reduced(
         t=np.linspace(0, duration, samples + 1),
         states=space.states if recorded else None,
         notes=tuple(notes),
+        accuracy=None,
         **{name: space.samples[name] for name in stepping.SAMPLE.names or ()},
     )
