@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from fp_rates.analysis.printing import stacked
 from fp_rates.errors import InputError
 from fp_rates.figures import subplots
 from fp_rates.network.panels import Populations
@@ -27,8 +28,7 @@ class Overlay(Result):
         return {"results": [result.summary() for result in self.results]}
 
     def columns(self) -> Columns:
-        tables = [result.columns() for result in self.results]
-        return {name: [cell for table in tables for cell in table[name]] for name in tables[0]}
+        return stacked([result.columns() for result in self.results])
 
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.results))

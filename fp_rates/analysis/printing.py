@@ -90,7 +90,8 @@ def require_alike(what: str, settings: Sequence[object]) -> None:
 def stacked(tables: Sequence[Columns]) -> Columns:
     """The rows of several tables in one. A column that a table lacks is empty there."""
     names = dict.fromkeys(name for table in sorted(tables, key=len, reverse=True) for name in table)
+    blanks = [[None] * max(map(len, table.values())) for table in tables]
     return {
-        name: [cell for table in tables for cell in table.get(name, [None] * len(table["model"]))]
+        name: [cell for table, blank in zip(tables, blanks, strict=True) for cell in table.get(name, blank)]
         for name in names
     }

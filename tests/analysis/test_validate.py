@@ -139,6 +139,14 @@ def test_a_validation_is_saved_whole(tmp_path, suffix):
     assert plain(load_result(result.save(tmp_path / f"result.{suffix}")).summary()) == summary
 
 
+def test_an_overlay_tabulates_the_onsets_that_only_one_model_has():
+    full, without = fast_rhythm(), dataclasses.replace(fast_rhythm(), onsets=())
+    for pair in ((full, without), (without, full)):
+        observed = ValidationOverlay(pair).columns()["observed"]
+        assert len(observed) == 1 + 2 * len(full.samples)
+        assert [value for value in observed if value is not None] == [full.onsets[0].observed]
+
+
 def test_the_figure_shows_the_onset_and_the_amplitudes():
     for result in (fast_rhythm(), ValidationOverlay((fast_rhythm(),) * 2)):
         lines = {line.get_label(): line for line in result.plot().get_lines()}
