@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -35,10 +36,11 @@ class Overlay(Result):
 
     def plot(self, ax: Axes | None = None, *, populations: Populations | None = None) -> Axes:
         """Results that can share their axes have `_plot_together`. Others get a row each."""
-        if draw := getattr(self.results[0], "_plot_together", None):
-            return draw(self.results, ax, populations) if populations else draw(self.results, ax)
-        if populations:
+        first = self.results[0]
+        if populations and "populations" not in inspect.signature(first.plot).parameters:
             raise InputError("This figure has no panel for each population; leave out `populations`.")
+        if draw := getattr(first, "_plot_together", None):
+            return draw(self.results, ax, populations) if populations else draw(self.results, ax)
         return _plot_rows(self.results, ax)
 
 

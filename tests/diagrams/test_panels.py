@@ -43,3 +43,9 @@ def test_the_command_draws_the_chosen_population(tmp_path):
     drawn = (tmp_path / "figure.svg").read_text()
     assert "<!-- I -->" in drawn and "<!-- E -->" not in drawn
     assert main([*line, "--population", "X", "--json"]) == 2
+
+
+def test_an_overlay_of_eigenvalues_has_no_populations_to_choose():
+    both = fr.overlay([uncoupled(2).stability(exact=False)] * 2)
+    with pytest.raises(fr.InputError, match="no panel for each population"):
+        both.plot(populations="P0")
