@@ -1,3 +1,4 @@
+import dataclasses
 import hashlib
 import json
 import os
@@ -15,6 +16,7 @@ import pytest
 from references import VALUES
 
 from fp_rates import Network, write_table
+from fp_rates.abilities import ABILITIES
 from fp_rates.analysis.sweep.tables import TableFile
 from fp_rates.cli import main
 from fp_rates.errors import ComputationError, InputError
@@ -75,6 +77,13 @@ def test_a_simulated_point_is_the_models_own_simulation():
             list(trace.mean_rate_hz),
         )
     assert np.isnan(result.array("frequency_hz")).tolist() == [[True, False]]
+
+
+def test_every_model_gets_a_curve_with_its_own_marker():
+    with ThreadPoolExecutor(1) as executor:
+        one = sweep(LNexp(load("fig1")), {"mu_ext": [1, 2]}, duration=5, executor=executor)
+    every = dataclasses.replace(one, rows=[{**row, "model": name} for name in ABILITIES for row in one.rows])
+    assert len({line.get_marker() for line in every.plot().lines}) == len(ABILITIES)
 
 
 def test_a_named_parameter_is_swept_unless_it_is_named_like_a_column():
