@@ -55,9 +55,9 @@ def value_text(value: float, bounds: tuple[float, float]) -> str:
     return f"{value:.{digits}g}"
 
 
-def stretch_text(places: Sequence[str], ends: Sequence[str]) -> tuple[str, list[str]]:
-    """ "from ... to ..." with why a curve ends at each, and notes with the details of these reasons."""
-    parts = [(place, *end.partition(": ")[::2]) for place, end in zip(places, ends, strict=True)]
+def stretch_text(first: str, last: str, ends: Sequence[str]) -> tuple[str, list[str]]:
+    """Where a curve runs and why it ends at each place, and notes with the details of these reasons."""
+    parts = [(place, *end.partition(": ")[::2]) for place, end in zip((first, last), ends, strict=True)]
     text = "from " + " to ".join(f"{place} ({reason.replace('_', ' ')})" for place, reason, _ in parts)
     return text, [f"The end at {place}: {detail}" for place, _, detail in parts if detail]
 
@@ -83,8 +83,6 @@ def rate_columns(name: str, populations: Sequence[str]) -> list[str]:
 
 def require_alike(what: str, settings: Sequence[object]) -> None:
     """Results share a figure and a table of errors only if they answer the same question."""
-    if not settings:
-        raise InputError(f"There is no {what} to overlay; give at least one.")
     if any(setting != settings[0] for setting in settings):
         raise InputError(f"These {what}s differ in their network, parameters or ranges; overlay like ones.")
 
@@ -92,7 +90,8 @@ def require_alike(what: str, settings: Sequence[object]) -> None:
 def stacked(tables: Sequence[Columns]) -> Columns:
     """The rows of several tables in one. A column that a table lacks is empty there."""
     names = dict.fromkeys(name for table in sorted(tables, key=len, reverse=True) for name in table)
+    blanks = [[None] * max(map(len, table.values())) for table in tables]
     return {
-        name: [cell for table in tables for cell in table.get(name, [None] * len(table["model"]))]
+        name: [cell for table, blank in zip(tables, blanks, strict=True) for cell in table.get(name, blank)]
         for name in names
     }

@@ -146,7 +146,7 @@ def unit_slip(field: str, number: float, neuron: Neuron) -> str | None:
 
 
 def doubts(
-    populations: Sequence[Population], connections: Sequence[Connection], without_E_w: Collection[int] = ()
+    populations: Sequence[Population], connections: Sequence[Connection], without_E_w: Collection[int]
 ) -> dict[str, str]:
     """One message for each kind of doubt. The populations `without_E_w` were given E_L alone."""
     found: dict[str, str] = {}
@@ -179,7 +179,7 @@ def _all_doubts(
             )
             yield "small K", index, message
         slow = SLOW_ADAPTATION * (Neuron.C / Neuron.g_L if neuron.neuron == "pif" else neuron.C / neuron.g_L)
-        if (population.a or population.b) and population.tau_w < slow:
+        if population.adapts and population.tau_w < slow:
             message = (
                 f"Adaptation with tau_w = {population.tau_w:g} ms is fast (under {slow:g} ms), so replacing "
                 "it by its population mean is doubtful; check against the spiking model."

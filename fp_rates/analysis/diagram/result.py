@@ -135,7 +135,7 @@ class Diagram(Result):
 
     def summary(self) -> Summary:
         return {
-            **{name: getattr(self, name) for name in ("model", "param", "bounds", "engine")},
+            **self._attributes("model param bounds engine"),
             "points": [point.summary() for point in self.points],
             "branches": [branch.summary() for branch in self.branches],
             "exact_points": self.exact_points and [point.summary() for point in self.exact_points],
@@ -165,7 +165,7 @@ class Diagram(Result):
             "stable": np.concatenate([branch.stable for branch in self.branches]),
         }
         populations = self.network.population_names
-        for name in ("rate_hz", "min_rate_hz", "max_rate_hz")[: 3 if self.with_cycles else 1]:
+        for name in ("rate_hz", "min_rate_hz", "max_rate_hz") if self.with_cycles else ("rate_hz",):
             blocks = [
                 getattr(branch, name, np.full((count, len(populations)), np.nan))
                 for branch, count in zip(self.branches, steps, strict=True)
@@ -191,23 +191,26 @@ class Diagram(Result):
             lines += ["Only FP has:", *self._table(missed)]
         branches: Counter[str] = Counter()
         for branch in self.branches:
-            stretch, details = printing.stretch_text(
-                [self.text(branch.value[i]) for i in (0, -1)], branch.ends
+            first, last = map(self.text, branch.value[[0, -1]])
+            stretch, details = printing.stretch_text(first, last, branch.ends)
+            stable = (
+                "all stable"
+                if branch.stable.all()
+                else "partly stable"
+                if branch.stable.any()
+                else "unstable"
             )
-            stable = ("unstable", "partly stable", "all stable")[
-                int(branch.stable.any()) + int(branch.stable.all())
-            ]
             stable += f" in {self.model}" * bool(self.disagreements)
             branches[f"{'Cycles' if branch.kind == 'cycle' else 'Equilibria'}, {stable}, {stretch}"] += 1
             notes += [*details, *branch.notes]
         lines += [line + f": {count} branches" * (count > 1) for line, count in branches.items()]
         for point in self.points:
-            notes += [f"{POINTS[point.kind][0]} at {self.text(point.value)}: {note}" for note in point.notes]
+            notes += [
+                f"{POINTS[point.kind].name} at {self.text(point.value)}: {note}" for note in point.notes
+            ]
         return "\n".join(
             lines + error_lines(self) + accuracy_lines(self.accuracy) + printing.note_lines(notes)
         )
-
-    __repr__ = __str__
 
     def text(self, value: float) -> str:
         """Write a value of the parameter with as many digits as the range calls for.
@@ -231,15 +234,8 @@ class Diagram(Result):
 
     def _table(self, points: Sequence[Point | CyclePoint]) -> list[str]:
         names = self.network.population_names
-        header = (
-            "point",
-            heading(self.param),
-            printing.rate_heading(names),
-            "frequency",
-            "Lyapunov",
-            "exact (FP)",
-            "family",
-        )
+        place = "point", heading(self.param), printing.rate_heading(names)
+        header = (*place, "frequency", "Lyapunov", "exact (FP)", "family")
         # Mirror images differ only in which population has which rate.
         families: dict[object, list[Point | CyclePoint]] = {}
         for point in points:
@@ -258,7 +254,7 @@ class Diagram(Result):
     def _row(self, point: Point | CyclePoint) -> tuple[str, ...]:
         lyapunov, exact = getattr(point, "lyapunov", None), getattr(point, "exact", None)
         return (
-            POINTS[point.kind][0],
+            POINTS[point.kind].name,
             self.text(point.value),
             printing.rates_text(point.rate_hz),
             printing.frequency_text(point.frequency_hz),

@@ -122,16 +122,14 @@ class Map(Result):
             "curves": [dict(vars(curve)) for curve in self.curves],
             "points": [dict(vars(point)) for point in self.points],
             "regimes": [{"name": region.name, "values": region.centre} for region in self.regimes],
-            "states": [
-                {name: getattr(one, name) for name in ("kind", "values", "rate_hz")} for one in self.states
-            ],
+            "states": [state._attributes("kind values rate_hz") for state in self.states],
         }
 
     def summary(self) -> Summary:
         own, exact = self._findings(), self if abilities(self.model).exact else self.exact_map
         checked = exact._findings() if exact else dict.fromkeys(own)
         return {
-            **{name: getattr(self, name) for name in ("model", "params", "bounds", "engine")},
+            **self._attributes("model params bounds engine"),
             **own,
             **{f"exact_{name}": findings for name, findings in checked.items()},
             "disagreements": self.disagreements,
@@ -174,7 +172,7 @@ class Map(Result):
         lines.append(f"{self.model}: {', '.join(spans)} (engine: {self.engine})")
         rows = [
             (
-                POINTS[p.kind][0],
+                POINTS[p.kind].name,
                 *self._texts(p.values),
                 printing.rates_text(p.rate_hz),
                 printing.frequency_text(p.frequency_hz),
@@ -186,10 +184,9 @@ class Map(Result):
         lines += printing.with_rates(printing.aligned(header, rows), names, [p.rate_hz for p in self.points])
         notes = list(self.notes)
         for curve in self.curves:
-            stretch, details = printing.stretch_text(
-                [self._place(curve.values[i]) for i in (0, -1)], curve.ends
-            )
-            name = POINTS[curve.kind][0]
+            first, last = map(self._place, curve.values[[0, -1]])
+            stretch, details = printing.stretch_text(first, last, curve.ends)
+            name = POINTS[curve.kind].name
             lines.append(f"{name[0].upper()}{name[1:]} curve {stretch}")
             if (hz := curve.frequency_hz) is not None:
                 lines[-1] += f", {hz.min():.3g} to {printing.frequency_text(hz.max())}"
@@ -204,11 +201,9 @@ class Map(Result):
         ]
         for point in self.points:
             notes += [
-                f"{POINTS[point.kind][0]} at {self._place(point.values)}: {note}" for note in point.notes
+                f"{POINTS[point.kind].name} at {self._place(point.values)}: {note}" for note in point.notes
             ]
         return "\n".join(lines + accuracy_lines(self.accuracy) + printing.note_lines(notes))
-
-    __repr__ = __str__
 
     def _texts(self, values: Floats) -> list[str]:
         return [printing.value_text(value, bounds) for value, bounds in zip(values, self.bounds, strict=True)]

@@ -14,6 +14,7 @@ from fp_rates.analysis.printing import frequency_text, rates_text
 from fp_rates.analysis.stability.plots import plot_eigenvalues
 from fp_rates.meanfield.accuracy import Accuracy, accuracy_lines, accuracy_summary
 from fp_rates.network.network import Network
+from fp_rates.network.units import hertz
 from fp_rates.storage.result import Columns, ReadOnly, Result, Summary
 
 if TYPE_CHECKING:
@@ -91,13 +92,11 @@ class Equilibrium(ReadOnly):
         """The `leading_eigenvalue` as text."""
         if np.isnan(value := self.leading_eigenvalue):
             return "none found"
-        turning = (
-            f" +/- {abs(value.imag):.4g}i ({500 * abs(value.imag) / np.pi:.4g} Hz)" if value.imag else ""
-        )
+        turning = f" +/- {abs(value.imag):.4g}i ({hertz(abs(value.imag)):.4g} Hz)" if value.imag else ""
         return f"{value.real:.4g}{turning}"
 
     def __repr__(self) -> str:
-        word, rates = "stable" if self.stable else "unstable", rates_text(self.rate_hz, 5)
+        word, rates = _VERDICTS[self.stable], rates_text(self.rate_hz, 5)
         return f"<Equilibrium at {rates} Hz, {word}; rightmost eigenvalue {self.rightmost}>"
 
 
@@ -145,7 +144,7 @@ class Stability(Result):
         if one.exact_stable:
             return f"FP finds {state} stable, and {self.model} does not."
         roots = np.empty(0, complex) if one.exact_eigenvalues is None else one.exact_eigenvalues
-        hz = [frequency_text(500 * root.imag / np.pi) for root in roots if root.real > 0 and root.imag > 0]
+        hz = [frequency_text(hertz(root.imag)) for root in roots if root.real > 0 and root.imag > 0]
         rhythm = f": an oscillation grows at {hz[0]}" if hz else ""
         return f"{self.model} calls {state} stable, but FP finds it unstable{rhythm}."
 
@@ -153,7 +152,7 @@ class Stability(Result):
         return {
             "model": self.model,
             "regime": self.regime,
-            "equilibria": [{key: getattr(one, key) for key in _SUMMARY.split()} for one in self.equilibria],
+            "equilibria": [one._attributes(_SUMMARY) for one in self.equilibria],
             "disagreements": self.disagreements,
             "notes": self.disagreements + self.notes,
         } | accuracy_summary(self.accuracy)
@@ -177,10 +176,12 @@ class Stability(Result):
         return {key: [row[key] for row in rows] for key in rows[0]}
 
     def __str__(self) -> str:
-        count, families, names = len(self.equilibria), self.families, self.network.population_names
+        count, names = len(self.equilibria), self.network.population_names
+        firsts = [one for one, *_ in self.families]
         title = f"{self.model}: {count} equilibri{'um' if count == 1 else 'a'}"
-        if len(families) < count:
-            title += f", in {len(families)} families that differ by more than an exchange of populations"
+        if len(firsts) < count:
+            title += f", in {len(firsts)} families that differ by more than an exchange of populations"
+        lines = [*printing.disagreement_lines(self.model, self.disagreements), title]
         header = (
             printing.rate_heading(names),
             "stability",
@@ -196,24 +197,12 @@ class Stability(Result):
                 "" if abilities(self.model).exact else _VERDICTS[one.exact_stable],
                 f"{one.family_size} mirror images" if one.family_size > 1 else "",
             )
-            for one, *_ in families
+            for one in firsts
         ]
-        firsts = [one for one, *_ in families]
-        table = printing.with_rates(printing.aligned(header, rows), names, [one.rate_hz for one in firsts])
-        notes = [f"At {rates_text(one.rate_hz, 5)} Hz: {note}" for one in firsts for note in one.notes]
-        warning = printing.disagreement_lines(self.model, self.disagreements)
-        return "\n".join(
-            [
-                *warning,
-                title,
-                *table,
-                *accuracy_lines(self.accuracy),
-                *notes,
-                *printing.note_lines(self.notes),
-            ]
-        )
-
-    __repr__ = __str__
+        lines += printing.with_rates(printing.aligned(header, rows), names, [one.rate_hz for one in firsts])
+        lines += accuracy_lines(self.accuracy)
+        lines += [f"At {rates_text(one.rate_hz, 5)} Hz: {note}" for one in firsts for note in one.notes]
+        return "\n".join(lines + printing.note_lines(self.notes))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the eigenvalues in the complex plane.

@@ -9,11 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-
 from fp_rates.abilities import abilities
 from fp_rates.analysis.sweep.tables import Contents, TableFile
 from fp_rates.errors import ComputationError, InputError
+from fp_rates.network.units import hertz
 from fp_rates.progress import hide_progress
 from fp_rates.storage.codec import Json, plain
 
@@ -46,9 +45,7 @@ class GridPoint:
             with hide_progress(), _caught_warnings() as caught:
                 model = self._local_model(contents or {})
                 found = (
-                    _stability(model, self.exact)
-                    if self.duration is None
-                    else self._simulation(model, self.duration)
+                    self._simulation(model, self.duration) if self.duration else _stability(model, self.exact)
                 )
         except Exception as error:
             return self.failed(error)
@@ -62,7 +59,7 @@ class GridPoint:
         if "table" in options:
             options["table"] = local[str(options["table"])]
         moved = {
-            "table" if network.is_flat else f"{own.name}.table": local[own.table]
+            f"{own.name}.table": local[own.table]
             for own in network.populations
             if own.table in local and local[own.table] != own.table
         }
@@ -96,6 +93,7 @@ def _caught_warnings() -> Iterator[list[warnings.WarningMessage]]:
 def _stability(model: Model, exact: bool) -> Row:
     stability = cast("RateModel", model).stability(exact=exact)
     equilibria = stability.equilibria
+    doubts = [note for one in equilibria for note in one.notes]
     stable = [one for one in equilibria if one.stable]
     chosen = (stable or equilibria)[0]
     rightmost = chosen.leading_eigenvalue
@@ -106,7 +104,7 @@ def _stability(model: Model, exact: bool) -> Row:
         "stable_count": len(stable),
         "rate_hz": chosen.rate_hz,
         "growth_rate": rightmost.real,
-        "frequency_hz": abs(rightmost.imag) * 500 / np.pi,
+        "frequency_hz": hertz(abs(rightmost.imag)),
         "exact_agrees": False if stability.disagreements else checked or None,
         "equilibria": [
             {
@@ -117,9 +115,5 @@ def _stability(model: Model, exact: bool) -> Row:
             }
             for one in equilibria
         ],
-        "notes": [
-            *stability.disagreements,
-            *stability.notes,
-            *(note for one in equilibria for note in one.notes),
-        ],
+        "notes": [*stability.disagreements, *stability.notes, *doubts],
     }

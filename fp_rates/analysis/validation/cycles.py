@@ -15,7 +15,7 @@ from fp_rates.simulators.start import StationaryStart
 from fp_rates.simulators.trace.result import Trace
 
 if TYPE_CHECKING:
-    from fp_rates.analysis.diagram.cycles import CycleBranch
+    from fp_rates.analysis.diagram.parts import CycleBranch
 
 _PERIODS = 14
 _LONGEST_RUN = 30_000.0  # ms

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from continuation.systems.system import Complexes, Floats
+from fp_rates.figures import subplots
 from fp_rates.network.network import Network
 from fp_rates.network.parts import Neuron
 from fp_rates.quantities.arguments import as_neuron
@@ -70,8 +71,7 @@ class Spectrum(Result):
     notes: tuple[str, ...] = ()
 
     def summary(self) -> Summary:
-        names = ("mu", "sigma", "rate_hz", "lambda_1", "lambda_2", "eigenvalues", "kinds", "notes")
-        return {name: getattr(self, name) for name in names} | self.lumped
+        return self._attributes("mu sigma rate_hz lambda_1 lambda_2 eigenvalues kinds notes") | self.lumped
 
     def columns(self) -> Columns:
         table: Columns = {"kind": self.kinds}
@@ -101,10 +101,7 @@ class Spectrum(Result):
         -------
         matplotlib.axes.Axes
         """
-        if ax is None:
-            import matplotlib.pyplot as plt
-
-            ax = plt.subplots(layout="constrained")[1]
+        ax = ax or subplots()[1]
         phi, psi = self.phi[0], self.psi[0]
         occupied = (self.p_inf > 1e-3 * self.p_inf.max()) | (np.abs(phi) > 1e-3 * np.abs(phi).max())
         shown = min(self.V[occupied.argmax()], self.neuron.V_r) <= self.V

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation.systems.system import Floats
+from fp_rates.storage.result import ReadOnly
 
 _FLAT = 1e-6  # A range below this share of the rate is rounding or integration error.
 _REPEATS = 0.02  # Largest mismatch between one period and the next, as a share of the swing.
@@ -18,7 +19,7 @@ _TOO_FEW = "the rate has neither settled nor shown enough cycles; a longer run w
 
 
 @dataclass(frozen=True)
-class Measures:
+class Measures(ReadOnly):
     """The period (ms, None without an oscillation), and the rate's range and mean per population."""
 
     period: float | None
@@ -39,7 +40,7 @@ def measure(t: Floats, rate_hz: Floats, neurons: Floats | None = None) -> Measur
         t, rate_hz = _evenly_spaced(t, rate_hz)
     half = len(t) // 2
     result = _measure_window(t[half:], rate_hz[:, half:], neurons)
-    if result.period is None and result.remark == _TOO_FEW:
+    if result.remark == _TOO_FEW:
         longer = _measure_window(t[half // 3 :], rate_hz[:, half // 3 :], neurons)
         return longer if longer.period else result
     return result
@@ -62,9 +63,8 @@ def _measure_window(t: Floats, rates: Floats, neurons: Floats | None) -> Measure
     # Peaks are marked against the latest level, which a swing that grows or shrinks keeps crossing.
     late = x[t >= min(times[-3], (t[0] + t[-1]) / 2)]
     marks = _upward_crossings(t, x, late.mean() + 0.3 * (late.max() - late.mean()))
-    return _periodic(t, rates, clearest, marks if len(marks) >= 3 else times) or _irregular(
-        t, rates, clearest, 0.0
-    )
+    periodic = _periodic(t, rates, clearest, marks if len(marks) >= 3 else times)
+    return periodic or _irregular(t, rates, clearest, noise_variance=0.0)
 
 
 def _without_oscillation(rates: Floats, remark: str | None = None) -> Measures:
