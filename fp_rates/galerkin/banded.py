@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from continuation.systems.system import Complexes, Floats
-from fp_rates.compiled import kernel, subroutine
+from fp_rates.compiled import inner, kernel, short_loops, subroutine
 
 #: Real or complex.
 Numbers = NDArray[np.inexact]
@@ -35,15 +35,22 @@ def band_of(matrices: Floats, border: int) -> Band:
     return Band(np.searchsorted(end, np.arange(size), side="right"), end, border)
 
 
+@inner
+def _span(start: int, stop: int) -> range:
+    """Unsigned, which spares each index the test of whether it counts from the end."""
+    return range(np.uint64(start), np.uint64(stop))
+
+
 @subroutine
 def multiply(matrices: Floats, band: Band, mu: float, variance: float, x: Floats, out: Floats) -> None:
     """out = (A_0 + mu A_mu + variance A_var) (x, 1)."""
+    short_loops()
     size = len(band.end)
     for i in range(size):
         total = matrices[0, i, size] + mu * matrices[1, i, size] + variance * matrices[2, i, size]
-        for j in range(band.first[i], band.end[i]):
+        for j in _span(band.first[i], band.end[i]):
             total += (matrices[0, i, j] + mu * matrices[1, i, j] + variance * matrices[2, i, j]) * x[j]
-        for j in range(max(band.end[i], band.border), size):
+        for j in _span(max(band.end[i], band.border), size):
             total += (matrices[0, i, j] + mu * matrices[1, i, j] + variance * matrices[2, i, j]) * x[j]
         out[i] = total
 
@@ -51,35 +58,37 @@ def multiply(matrices: Floats, band: Band, mu: float, variance: float, x: Floats
 @subroutine
 def factor(matrices: Floats, band: Band, mu: float, variance: float, s: complex, lu: Numbers) -> None:
     """The triangular factors of s - A, with the diagonal inverted. A dissipative A needs no pivoting."""
+    short_loops()
     size = len(band.end)
     for i in range(size):
-        for j in range(band.first[i], band.end[i]):
+        for j in _span(band.first[i], band.end[i]):
             lu[i, j] = -(matrices[0, i, j] + mu * matrices[1, i, j] + variance * matrices[2, i, j])
-        for j in range(max(band.end[i], band.border), size):
+        for j in _span(max(band.end[i], band.border), size):
             lu[i, j] = -(matrices[0, i, j] + mu * matrices[1, i, j] + variance * matrices[2, i, j])
         lu[i, i] += s
     for k in range(size):
         lu[k, k] = 1 / lu[k, k]
-        for i in range(k + 1, band.end[k]):
+        for i in _span(k + 1, band.end[k]):
             lu[i, k] = multiple = lu[i, k] * lu[k, k]
-            for j in range(k + 1, band.end[k]):
+            for j in _span(k + 1, band.end[k]):
                 lu[i, j] -= multiple * lu[k, j]
-            for j in range(max(band.end[k], band.border), size):
+            for j in _span(max(band.end[k], band.border), size):
                 lu[i, j] -= multiple * lu[k, j]
 
 
 @subroutine
 def solve(lu: Numbers, band: Band, x: Numbers) -> None:
     """Overwrite a right-hand side with its solution."""
+    short_loops()
     size = len(band.end)
     for i in range(size):
         total = x[i]
-        for j in range(band.first[i], i):
+        for j in _span(band.first[i], i):
             total -= lu[i, j] * x[j]
         x[i] = total
     for i in range(size - 1, -1, -1):
         total = x[i]
-        for j in range(max(band.end[i], band.border), size):
+        for j in _span(max(band.end[i], band.border), size):
             total -= lu[i, j] * x[j]
         for j in range(band.end[i] - 1, i, -1):
             total -= lu[i, j] * x[j]
