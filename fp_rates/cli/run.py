@@ -43,6 +43,8 @@ def _prepare_process() -> None:
     gc.set_threshold(500_000, 10, 10)
     atexit.register(gc.freeze)
     os.environ["MPLBACKEND"] = "Agg"  # Figures only go to files, whatever a notebook has put here.
+    # Our matrices are small, and idle threads of BLAS would spin on the cores that our own processes need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
 

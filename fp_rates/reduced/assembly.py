@@ -72,10 +72,16 @@ class Assembly:
             for name in SYNAPSE_FUNCTIONS
         ]
         synapses = self.synapses.ctypes.data, len(self.synapses)
-        code = np.array([(*functions, *synapses, self.size, module.ORDER, self.implicit)], CODE)
-        work = np.zeros((count, count + 4))
+        closing, self._work = 0, np.zeros((count, count + 4))
+        if self.implicit:
+            from fp_rates.reduced.implicit import close_loop
+
+            closing = close_loop.address
+        code = np.array(
+            [(*functions, *synapses, self.size, module.ORDER, closing, self._work.ctypes.data)], CODE
+        )
         self.records = Records(
-            code, self.populations, self.connections, self.links, self.synapses, self.poisson, work
+            code, self.populations, self.connections, self.links, self.synapses, self.poisson
         )
         refresh(self.records)
 

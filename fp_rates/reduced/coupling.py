@@ -12,7 +12,7 @@ from numba.core.typing import Context, Signature
 
 from continuation.simd import Emitter, intrinsic
 from continuation.systems.system import Floats
-from fp_rates.compiled import inner, kernel, short_loops, subroutine
+from fp_rates.compiled import inner, kernel, short_loops
 from fp_rates.meanfield.synapses import SHORTEST_TIME, delay_stage, reciprocals, weights
 from fp_rates.quantities.tables.lookup import pointer
 from fp_rates.reduced.layout import (
@@ -45,7 +45,7 @@ def _call(context: Context, function: types.Type, arguments: types.BaseTuple) ->
 
 
 @intrinsic
-def _untyped(context: Context, address: types.Type) -> Emitter:
+def untyped(context: Context, address: types.Type) -> Emitter:
     def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list) -> ir.Value:
         return builder.inttoptr(args[0], context.get_value_type(types.voidptr))
 
@@ -81,6 +81,7 @@ def send(records: Records, k: int, x: int, velocity: int) -> int:
 @kernel(_nrt=False, forceinline=True, no_cfunc_wrapper=True)
 def refresh(records: Records) -> None:
     """Update what follows from the parameters, and from where the records lie."""
+    short_loops()
     populations, connections, links = records.populations, records.connections, records.links
     for k in range(len(populations)):
         population = populations[k]
@@ -169,10 +170,10 @@ def couple(
 ) -> None:
     """From the populations' signals to their inputs. It takes addresses, as generated code has them."""
     short_loops()
-    code = carray(_untyped(code_at), 1, CODE)[0]
-    begin_sums(order, carray(_untyped(populations), count, POPULATION), 1.0)
-    begin_sums(order, carray(_untyped(code.synapses), code.synapse_count, SYNAPSE), 1.0)
-    gather(order, carray(_untyped(links), link_count, LINK), pointer(x), pointer(velocity))
+    code = carray(untyped(code_at), 1, CODE)[0]
+    begin_sums(order, carray(untyped(populations), count, POPULATION), 1.0)
+    begin_sums(order, carray(untyped(code.synapses), code.synapse_count, SYNAPSE), 1.0)
+    gather(order, carray(untyped(links), link_count, LINK), pointer(x), pointer(velocity))
     if code.synapse_count:
         own = 8 * count * code.size
         _call(
@@ -182,112 +183,16 @@ def couple(
 
 
 @inner
-def _places(records: Records, x: Floats, velocity: Floats, decay: Floats) -> tuple[int, ...]:
-    """The arguments of `couple` after the first."""
-    code, populations, links = records.code, records.populations, records.links
-    return (
-        at(code, 0),
-        at(populations, 0),
-        len(populations),
-        at(links, 0),
-        len(links),
-        at(x, 0),
-        at(decay, 0),
-        at(velocity, 0),
-    )
-
-
-@inner
-def _flow(records: Records, k: int, x: Floats, velocity: Floats, decay: Floats) -> int:
-    own = k * records.code[0].size
-    return run(records.code[0].flow, records.populations, k, at(x, own), at(decay, own), at(velocity, own))
-
-
-@inner
-def _eliminate(matrix: Floats, count: int) -> None:
-    """Solve the system whose right-hand side is column `count`, in place and with row pivoting."""
-    for column in range(count):
-        pivot = column
-        for row in range(column + 1, count):
-            if abs(matrix[row, column]) > abs(matrix[pivot, column]):
-                pivot = row
-        for j in range(column, count + 1):
-            matrix[column, j], matrix[pivot, j] = matrix[pivot, j], matrix[column, j]
-        for j in range(count, column - 1, -1):
-            matrix[column, j] /= matrix[column, column]
-        for row in range(count):
-            if row != column and matrix[row, column] != 0:
-                for j in range(count, column - 1, -1):
-                    matrix[row, j] -= matrix[row, column] * matrix[column, j]
-
-
-@subroutine
-def _subtract_probed_gains(records: Records, x: Floats, velocity: Floats, decay: Floats) -> None:
-    """What synapses with states pass on at once depends on the state, so raise each signal by one and see."""
-    populations, work = records.populations, records.work
-    count, top = len(populations), records.code[0].order
-    for probed in range(-1, count):
-        kept = populations[probed].signals[top]
-        populations[probed].signals[top] = kept + (probed >= 0)
-        couple(top, *_places(records, x, velocity, decay))
-        populations[probed].signals[top] = kept
-        for k in range(count):
-            inputs = populations[k].inputs
-            effect = inputs[2 * top] * work[k, count + 1] + inputs[2 * top + 1] * work[k, count + 2]
-            if probed < 0:
-                work[k, count + 3] = effect
-            else:
-                work[k, probed] -= effect - work[k, count + 3]
-
-
-# It would inherit `forceinline` from its caller, and take the registers of the loop that it seldom serves.
-@kernel(_nrt=False, forceinline=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def _close_loop(records: Records, x: Floats, velocity: Floats, decay: Floats) -> None:
-    """Without a delay, the rate's highest derivative is its own input. It enters linearly: solve for it."""
-    populations, links, work = records.populations, records.links, records.work
-    count, top = len(populations), records.code[0].order
-    for k in range(count):
-        population = populations[k]
-        assumed = population.signals[top]
-        send(records, k, at(x, 0), at(velocity, 0))
-        found = population.signals[top]
-        for j in range(count):
-            work[k, j] = 1.0 if j == k else 0.0
-        work[k, count] = found - assumed
-        for moment in range(2):
-            kept = population.inputs[2 * top + moment]
-            population.inputs[2 * top + moment] = kept + 1
-            _flow(records, k, x, velocity, decay)
-            send(records, k, at(x, 0), at(velocity, 0))
-            work[k, count + 1 + moment] = population.signals[top] - found
-            population.inputs[2 * top + moment] = kept
-        population.signals[top] = assumed
-    if len(records.synapses):
-        _subtract_probed_gains(records, x, velocity, decay)
-    else:
-        for index in range(len(links)):
-            c, link = records.connections[index], links[index]
-            if c.lag == 0 and c.stages == 0:
-                work[c.target, c.source] -= (
-                    link.mean * work[c.target, count + 1] + link.variance * work[c.target, count + 2]
-                )
-    _eliminate(work, count)
-    for k in range(count):
-        populations[k].signals[top] += work[k, count]
-    couple(top, *_places(records, x, velocity, decay))
-    for k in range(count):
-        _flow(records, k, x, velocity, decay)
-
-
-@inner
 def network_flow(records: Records, x: Floats, velocity: Floats, decay: Floats, leap: int) -> int:
     """Fill `velocity` with x', given the external input and what arrives over the fixed delays.
 
     `leap` is 0, or the address of (steps, dt, len(x)): that many Euler steps then come first, and are counted
     down. They hold all that is outside x constant, and do not close an implicit loop.
     """
-    code = records.code[0]
-    outside = _call(code.network, (*_places(records, x, velocity, decay), leap))
+    code, populations, links = records.code[0], records.populations, records.links
+    places = (at(records.code, 0), at(populations, 0), len(populations), at(links, 0), len(links))
+    vectors = (at(x, 0), at(decay, 0), at(velocity, 0))
+    outside = _call(code.network, (*places, *vectors, leap))
     if code.implicit and not outside:
-        _close_loop(records, x, velocity, decay)
+        _call(code.implicit, (*places, *vectors, at(records.connections, 0)))
     return outside

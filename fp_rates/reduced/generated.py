@@ -54,7 +54,7 @@ def compiling_elsewhere(model: str) -> Iterator[bool]:
     entry, name = _names(model, _generators(model))
     worker = None
     if name not in sys.modules and usable_cores() > 1 and not is_worker() and read(entry) is None:
-        environment = os.environ | {"FP_RATES_CACHE": str(cache_dir())}
+        environment = {"OPENBLAS_NUM_THREADS": "1"} | os.environ | {"FP_RATES_CACHE": str(cache_dir())}
         with suppress(OSError):
             worker = start_worker(["fp_rates.reduced.head_start", model], environment, log=subprocess.DEVNULL)
     if worker is None:

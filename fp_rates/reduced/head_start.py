@@ -36,7 +36,6 @@ def _compile(model: str) -> None:
     p = system.parameter_values
     x = system.from_moments(TotalInput(np.ones(1), np.ones(1)).vector, p)
     system.jacobian(x, p)
-    system.residual(x, p)
     system.rates(x[None], p)
 
 

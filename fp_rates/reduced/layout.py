@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.systems.system import Floats
 from fp_rates.meanfield.synapses import STATES, Synapse
 from fp_rates.quantities.tables.lookup import CELL
 from fp_rates.records import RecordArray
@@ -89,7 +88,8 @@ CODE = np.dtype(
         *((name, np.int64) for name in ("synapses", "synapse_count")),  # Where generated code finds these.
         ("size", np.int64),  # State variables per population.
         ("order", np.int64),  # The highest time derivative of the input that the model needs.
-        ("implicit", np.int64),  # Whether an undelayed connection feeds that derivative back.
+        ("implicit", np.int64),  # Where an undelayed connection feeds that back, the address of `close_loop`.
+        ("work", np.int64),  # The address of room for that loop's linear equations.
     ]
 )
 POPULATION_BYTES = POPULATION.itemsize
@@ -104,7 +104,6 @@ class Records(NamedTuple):
     links: RecordArray  # One for each connection.
     synapses: RecordArray
     poisson: RecordArray
-    work: Floats  # Room for the linear equations of an implicit loop.
 
 
 def offset(field: str, record: np.dtype = POPULATION) -> int:

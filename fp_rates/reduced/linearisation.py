@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.systems.system import Floats
-from fp_rates.compiled import inner, kernel, subroutine
+from fp_rates.compiled import inner, kernel, short_loops, subroutine
 from fp_rates.quantities.tables.lookup import pointer
 from fp_rates.reduced.coupling import at, begin_sums, gather, network_flow, refresh, run, run_synapse, send
 from fp_rates.reduced.layout import INPUT_COUNT, SIGNAL_COUNT, SUM_COUNT, SYNAPSE_SIZE, RecordArray, Records
@@ -38,36 +38,16 @@ def _deliver(records: Records, lag: int) -> None:
                 c.arriving[signal] = records.populations[c.source].signals[signal]
 
 
-@subroutine
-def _field(
-    records: Records, slots: RecordArray, decay: Floats, values: Floats, histories: Floats, out: Floats
-) -> int:
-    """x' for each history. The moving `values` have one row, or one for each history."""
-    lags = histories.shape[1] // 2
-    for point in range(len(histories)):
-        if point < len(values):
-            for k in range(len(slots)):
-                pointer(slots[k].address)[0] = values[point, slots[k].index]
-            refresh(records)
-        history = histories[point]
-        for lag in range(1, lags + 1):
-            for k in range(len(records.populations)):
-                outside = send(records, k, at(history[lag], 0), at(history[lags + lag], 0))
-                if outside:
-                    return outside
-            _deliver(records, lag)
-        outside = network_flow(records, history[0], out[point], decay, 0)
-        if outside:
-            return outside
-    return 0
-
-
-@_entry
-def field(
-    network: tuple, slots: RecordArray, decay: Floats, values: Floats, histories: Floats, out: Floats
-) -> int:
-    """`network` is `Records` as a plain tuple, whose type Numba finds far sooner."""
-    return _field(Records(*network), slots, decay, values, histories, out)
+@inner
+def _field(records: Records, history: Floats, decay: Floats, velocity: Floats) -> int:
+    lags = len(history) // 2
+    for lag in range(1, lags + 1):
+        for k in range(len(records.populations)):
+            outside = send(records, k, at(history[lag], 0), at(history[lags + lag], 0))
+            if outside:
+                return outside
+        _deliver(records, lag)
+    return network_flow(records, history[0], velocity, decay, 0)
 
 
 @inner
@@ -83,6 +63,7 @@ def _silence(records: Records) -> None:
 @subroutine
 def _through_synapses(records: Records, parts: Jacobians, column: Floats) -> None:
     """From changes of the synapses' drives and states to those of their x' and of the populations' inputs."""
+    short_loops()
     populations, first = records.populations, len(records.populations) * records.code[0].size
     for k in range(len(populations)):
         for signal in range(SIGNAL_COUNT):
@@ -110,6 +91,7 @@ def _through_synapses(records: Records, parts: Jacobians, column: Floats) -> Non
 @subroutine
 def _propagate(records: Records, parts: Jacobians, column: Floats) -> None:
     """The change of x' that follows from a change of the signals, the synapses and the delay stages."""
+    short_loops()
     populations, size = records.populations, records.code[0].size
     begin_sums(SIGNAL_COUNT - 1, populations, 0.0)
     begin_sums(SIGNAL_COUNT - 1, records.synapses, 0.0)
@@ -146,20 +128,25 @@ def field_jacobian(
     """Fill the zeros out[point, row, j, i] with d x'_i / d history[row, j], holding x'(t) in the inputs.
 
     The one further row is the derivative by that x'(t). It is zero unless the system is implicit.
-    `velocities` gets each x', also of the histories for which `out` has no room.
+    `velocities` gets each x', also of the histories for which `out` has no room. The moving `values` have one
+    row, or one for each history. `network` and `room` are plain tuples, whose types Numba finds far sooner.
     """
+    short_loops()
     records, parts = Records(*network), Jacobians(*room)
     code, populations, change = records.code[0], records.populations, parts.change
     size, lags = code.size, histories.shape[1] // 2
     for point in range(len(histories)):
-        history = histories[point]
-        stack, velocity = histories[point : point + 1], velocities[point : point + 1]
-        outside = _field(records, slots, decay, values[point : point + 1], stack, velocity)
+        if point < len(values):
+            for k in range(len(slots)):
+                pointer(slots[k].address)[0] = values[point, slots[k].index]
+            refresh(records)
+        history, velocity = histories[point], velocities[point]
+        outside = _field(records, history, decay, velocity)
         if outside:
             return outside
         if point >= len(out):
             continue
-        local_jacobians(records, history[0], velocity[0], parts)
+        local_jacobians(records, history[0], velocity, parts)
         for k in range(len(records.synapses)):
             states = at(history[0], len(populations) * size + k * SYNAPSE_SIZE)
             run_synapse(code.synapse_jacobian, records.synapses, k, states, at(parts.synapses[k], 0))

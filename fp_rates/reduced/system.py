@@ -52,11 +52,7 @@ class StateSystem(DifferentialSystem):
         return np.ascontiguousarray(self.variation.values(p)), histories
 
     def field(self, histories: Floats, p: Floats) -> Floats:
-        values, histories = self._checked(histories, p)
-        out = np.empty((len(histories), self._shape[1]))
-        if status := linearisation.field(*self._network, values, histories, out):
-            self.assembly.outside(status)
-        return out
+        return self._blocks(histories, p, 0)[0]
 
     def _blocks(self, histories: Floats, p: Floats, count: int) -> tuple[Floats, Floats]:
         """x', and for the first `count` its derivatives by the history's rows and by the x' in the inputs."""

@@ -218,14 +218,21 @@ def block_values_with_roots(
     )
 
 
-@kernel
+@kernel(_nrt=False)
 def _evaluate(
-    packed: Floats, mu: Floats, sigma: Floats, orders: NDArray[np.int64], of_roots: bool, out: Floats
+    packed: Floats,
+    mu: Floats,
+    sigma: Floats,
+    orders: NDArray[np.int64],
+    of_roots: bool,
+    room: Floats,
+    out: Floats,
 ) -> bool:
     """Fill out[order, quantity, point], or leave it. Returns whether any point lies in a patch."""
-    cell, patched = np.zeros(CELL), False
+    # With the types of the generated code, so that `locate` is compiled once.
+    table, cell, patched = float(packed.ctypes.data), pointer(np.int64(room.ctypes.data)), False
     for point in range(len(mu)):
-        if not locate(np.int64(packed.ctypes.data), cell, mu[point], sigma[point]):
+        if not locate(table, cell, mu[point], sigma[point]):
             continue
         patched |= cell[_ROOTS] > 0
         if of_roots:
@@ -245,10 +252,10 @@ def evaluate(packed: Floats, mu: Floats, sigma: Floats, orders: ArrayLike = ((0,
     # Copies spare the kernel further compilations for strided or read-only arrays.
     mu, sigma, wanted = np.array(mu, float), np.array(sigma, float), np.array(orders, np.int64)
     out = np.full((len(wanted), int(packed[_BLOCKS]) * LANES, len(mu)), np.nan)
-    if _evaluate(packed, mu, sigma, wanted, False, out):
+    if _evaluate(packed, mu, sigma, wanted, False, np.zeros(CELL), out):
         every = list(np.ndindex(*wanted.max(axis=0) + 1))
         squares = np.zeros((len(every), *out.shape[1:]))
-        _evaluate(packed, mu, sigma, np.array(every, np.int64), True, squares)
+        _evaluate(packed, mu, sigma, np.array(every, np.int64), True, np.zeros(CELL), squares)
         rooted = squares[0] > 0
         roots = _square_root(dict(zip(every, squares[:, rooted], strict=True)))
         out[:, rooted] += [roots[i, j] for i, j in wanted.tolist()]
