@@ -89,7 +89,8 @@ def pattern_of(n: int, nonzero: bytes) -> Pattern:
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 #: For what allocates nothing. Counting the references to its views would cost more than the arithmetic.
-_subroutine = numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+_subroutine = numba.njit(**_OPTIONS, **_INTERNAL)
 
 
 def _compiled(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:

@@ -40,9 +40,10 @@ class CurveScan(Scan):
 
     shortest = 1e-4
 
-    def __init__(self, track: Track, points: list[SpecialPoint], starts: list[Start], focus: Focus) -> None:
+    def __init__(self, track: Track, focus: Focus) -> None:
         super().__init__(track, focus)
-        self._points, self._starts = points, starts
+        self.points: list[SpecialPoint] = []
+        self.starts: list[Start] = []
         self._is_hopf = isinstance(self.equations, HopfEquations)
         self._test: dict[Node, float] = {}
         self._slowest = 0.0
@@ -206,7 +207,7 @@ class CurveScan(Scan):
         else:
             reported = self._report("zero_hopf", node, omega=own or other)
         if reported:
-            self._starts.append(
+            self.starts.append(
                 Start("hopf" if other else "fold", *self.equations.place(node.y), other or None)
             )
         return True
@@ -227,7 +228,7 @@ class CurveScan(Scan):
             # Only one side of the point has Hopf points; the other has neutral saddles.
             start = between(hopf, node, replace(node, y=node.y + 2e-3 * node.tangent), 1.0)
             if start is not None and all(bound.holds(start.y) for bound in hopf.bounds):
-                self._starts.append(Start("hopf", *hopf.place(start.y), hopf.omega(start.y)))
+                self.starts.append(Start("hopf", *hopf.place(start.y), hopf.omega(start.y)))
         return True
 
     def _bogdanov_takens_end(self, end: Node, scale: float) -> Node:
@@ -236,7 +237,7 @@ class CurveScan(Scan):
             if length(node.y[:-1] - end.y[:-1]) < 1e-3:
                 end = replace(end, y=np.append(node.y[:-1], end.y[-1]), last_step=node.last_step)
         if self._report("bogdanov_takens", end):
-            self._starts.append(Start("fold", *self.equations.place(end.y)))
+            self.starts.append(Start("fold", *self.equations.place(end.y)))
         return end
 
     def _located(self, y: Floats, scale: float) -> tuple[HopfEquations, Node]:
@@ -297,7 +298,7 @@ class CurveScan(Scan):
         copies = min((spectrum.copies for spectrum in self.spectrum.values()), default=self.equations.n)
         if not meets_definition(kind, self.track, node.y, point.omega, copies):
             return False
-        remember(self._points, point, self.equations)
+        remember(self.points, point, self.equations)
         self._found.append(node)
         if node not in self._test and kind == "double_hopf":
             self._test[node] = self._test_at(node, exact=False)

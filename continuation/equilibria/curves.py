@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from continuation.engines import request
+from continuation.engines.corrector import Node
 from continuation.engines.engine import Engine
 from continuation.engines.equations import Bounds, CurveKind, Start
 from continuation.engines.native import NativeEngine
 from continuation.engines.track import Track
 from continuation.equilibria.branches import Survey
 from continuation.equilibria.curve_scan import CurveScan
+from continuation.equilibria.points import remember
 from continuation.equilibria.scan import EVERY_CROSSING, Crowded, Focus
 from continuation.errors import ComputationError, InputError
 from continuation.results import Curve, Map, SpecialPoint
@@ -92,34 +95,39 @@ def find_curves(
     tracks: list[Track] = []
     curves: list[Curve] = []
     points: list[SpecialPoint] = []
-    on_slices = len(starts)
-    # The scans append to `starts`, and this loop takes those up too.
-    for number, start in enumerate(starts):
-        kind, x, at, omega = start
-        if kind == "fold" and number >= on_slices:
-            if any(track.equations.kind == "branch_point" and track.comes_near(x, at) for track in tracks):
+    on_slices = True
+    # The points found on one round's curves start those of the next.
+    while starts:
+        shown: list[Track] = []
+        for start in starts:
+            kind = start.kind if on_slices else _kind_from_point(start, tracks, system, free, bounds)
+            if not kind or any(track.equations.kind == kind and track.passes(*start[1:]) for track in tracks):
                 continue
-            kind = kind if _can_fold(system, x, at, free, bounds) else "branch_point"
-        if any(track.equations.kind == kind and track.passes(x, at, omega) for track in tracks):
-            continue
-        if len(curves) == _MOST_CURVES:
-            notes.append(f"There are more than {_MOST_CURVES} curves; the rest are left out.")
-            break
-        try:
-            # PyCont has no curves of branch points.
-            own = NativeEngine() if kind == "branch_point" else walker
-            track = Track(own, system, start._replace(kind=kind), free, bounds)
-        except ComputationError as error:
-            place = ", ".join(f"{system.parameter_names[index]} = {at[index]:.7g}" for index in free)
-            if kind == start.kind:
-                notes.append(f"No {kind} curve could be started at {place}: {error}")
-            continue
-        if not track.without(tracks) or (kind == "fold" and not _only_folds(track, free, bounds)):
-            continue
-        tracks.append(track)
-        if _is_worth_showing(track):
-            track.fill(_DENSITY, smooth=True)
-            curves.append(CurveScan(track, points, starts, focus).curve())
+            if len(curves) + len(shown) == _MOST_CURVES:
+                notes.append(f"There are more than {_MOST_CURVES} curves; the rest are left out.")
+                break
+            try:
+                # PyCont has no curves of branch points.
+                own = NativeEngine() if kind == "branch_point" else walker
+                track = Track(own, system, start._replace(kind=kind), free, bounds)
+            except ComputationError as error:
+                at = start.parameters
+                place = ", ".join(f"{system.parameter_names[index]} = {at[index]:.7g}" for index in free)
+                if kind == start.kind:
+                    notes.append(f"No {kind} curve could be started at {place}: {error}")
+                continue
+            if not track.without(tracks) or (kind == "fold" and not _only_folds(track, free, bounds)):
+                continue
+            tracks.append(track)
+            if _is_worth_showing(track):
+                shown.append(track)
+        starts, on_slices = [], False
+        for track, scanned in zip(shown, system.each(partial(_scanned, focus), shown), strict=True):
+            track.nodes = scanned.nodes
+            curves.append(scanned.curve)
+            starts += scanned.starts
+            for point in scanned.points:
+                remember(points, point, track.equations)
     curves = [_named_ends(curve, points, system, free, bounds) for curve in curves]
     points.sort(key=lambda point: (point.kind, *point.parameters[list(free)], *point.state))
     said = tuple(dict.fromkeys(notes))
@@ -128,31 +136,69 @@ def find_curves(
     )
 
 
+def _kind_from_point(
+    start: Start, tracks: list[Track], system: System, free: tuple[int, int], bounds: Bounds
+) -> CurveKind | None:
+    """Under a symmetry the zero root at a point of codimension two is that of a branch point, not a fold."""
+    kind, x, p, _ = start
+    if kind != "fold":
+        return kind
+    if any(track.equations.kind == "branch_point" and track.comes_near(x, p) for track in tracks):
+        return None
+    return kind if _can_fold(system, x, p, free, bounds) else "branch_point"
+
+
+class _Scanned(NamedTuple):
+    """A curve, its points of codimension two, the `starts` of other curves there, and its track's nodes."""
+
+    curve: Curve
+    points: list[SpecialPoint]
+    starts: list[Start]
+    nodes: list[Node]
+
+
+def _scanned(focus: Focus, track: Track) -> _Scanned:
+    track.fill(_DENSITY, smooth=True)
+    scan = CurveScan(track, focus)
+    return _Scanned(scan.curve(), scan.points, scan.starts, track.nodes)
+
+
+class _Slice(NamedTuple):
+    """`engine` is None where the slice has no equilibrium."""
+
+    engine: Engine | None
+    starts: list[Start]
+    remarks: list[str]
+
+
 def _survey_slices(
     system: System, p: Floats, free: tuple[int, int], bounds: Bounds, engine: str | None, focus: Focus
 ) -> tuple[Engine, list[Start], list[str]]:
     """The engine, the special points on the slices, and what a reader of the map should know."""
-    walker: Engine | None = None
-    starts: list[Start] = []
-    remarks: list[str] = []
-    for fraction in _SLICES:
-        for moving, held in ((0, 1), (1, 0)):
-            at = p.copy()
-            at[free[held]] = (1 - fraction) * bounds[held][0] + fraction * bounds[held][1]
-            survey = Survey(system, at, free[moving], bounds[moving], engine, is_slice=True, focus=focus)
-            if survey.engine is not None:
-                walker, engine = survey.engine, survey.engine.name
-            said = survey.notes + [note for scan in survey.scans for note in scan.notes]
-            # On an edge a rate is often zero, and every equilibrium then passes for a branch point.
-            useless = ("jump", "branch_point") if said and fraction in (0, 1) else ("jump",)
-            # Where a jump is only steep, a Hopf curve runs along it.
-            starts += [
-                Start(cast(CurveKind, "hopf" if q.omega else q.kind), q.state, q.parameters, q.omega)
-                for q in survey.points
-                if q.omega or q.kind not in useless
-            ]
-            place = f"{system.parameter_names[free[held]]} = {at[free[held]]:.7g}"
-            remarks += [f"On the slice {place}: {remark}" for remark in said]
+
+    def survey_slice(cut: tuple[float, int]) -> _Slice:
+        nonlocal engine
+        fraction, moving = cut
+        at, held = p.copy(), 1 - moving
+        at[free[held]] = (1 - fraction) * bounds[held][0] + fraction * bounds[held][1]
+        survey = Survey(system, at, free[moving], bounds[moving], engine, is_slice=True, focus=focus)
+        engine = survey.engine.name if survey.engine else engine
+        said = survey.notes + [note for scan in survey.scans for note in scan.notes]
+        # On an edge a rate is often zero, and every equilibrium then passes for a branch point.
+        useless = ("jump", "branch_point") if said and fraction in (0, 1) else ("jump",)
+        # Where a jump is only steep, a Hopf curve runs along it.
+        starts = [
+            Start(cast(CurveKind, "hopf" if q.omega else q.kind), q.state, q.parameters, q.omega)
+            for q in survey.points
+            if q.omega or q.kind not in useless
+        ]
+        place = f"{system.parameter_names[free[held]]} = {at[free[held]]:.7g}"
+        return _Slice(survey.engine, starts, [f"On the slice {place}: {remark}" for remark in said])
+
+    slices = system.each(survey_slice, list(product(_SLICES, (0, 1))))
+    walker = next((one.engine for one in reversed(slices) if one.engine), None)
+    starts = [start for one in slices for start in one.starts]
+    remarks = [remark for one in slices for remark in one.remarks]
     if walker is None:
         middle = p.copy()
         middle[list(free)] = [low + _SLICES[0] * (high - low) for low, high in bounds]

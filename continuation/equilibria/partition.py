@@ -51,11 +51,15 @@ def sample_polyline(line: Floats, spacing: float) -> Floats:
 
 
 def partition(
-    borders: Sequence[Floats], name_at: Callable[[Floats], str], landmarks: Sequence[Floats] = ()
+    borders: Sequence[Floats],
+    name_at: Callable[[Floats], str],
+    landmarks: Sequence[Floats] = (),
+    foresee: Callable[[list[Floats]], object] | None = None,
 ) -> Partition:
     """`borders` are polylines of shape (count, 2), and `name_at` names the part that holds a point.
 
-    Each part is also probed where it comes close to one of the `landmarks`.
+    Each part is also probed where it comes close to one of the `landmarks`. `foresee` is told beforehand of
+    all probes that do not depend on a name.
     """
     from scipy import ndimage
 
@@ -66,15 +70,20 @@ def partition(
     depth = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1]
     beside = ndimage.binary_dilation(~free, iterations=4)
     components, count = ndimage.label(free)
-    parts = [_Part(components == number, depth, beside, name_at) for number in range(1, count + 1)]
+    parts = [_Part(components == number, depth, beside) for number in range(1, count + 1)]
     parts = [part for part in parts if part.probes]
     for part, landmark in product(parts, landmarks):
         part.probe_near(landmark)
+    if foresee:
+        foresee([point for part in parts for point in part.unnamed()])
+    for part in parts:
+        part.name_probes(name_at)
     for _ in range(_EXTRA_PROBES):
         widest = max(parts, key=lambda part: part.gap)
         if widest.gap <= _FINEST:
             break
         widest.probe(widest.doubtful)
+        widest.name_probes(name_at)
 
     names = sorted({name for part in parts for name in part.names})
     painted = np.full(free.shape, -1)
@@ -92,8 +101,8 @@ def partition(
 class _Part:
     """Pixels that no border separates. Each takes the name of the nearest probe."""
 
-    def __init__(self, mask: Mask, depth: Floats, beside: Mask, name_at: Callable[[Floats], str]) -> None:
-        self.pixels, self.name_at = np.argwhere(mask), name_at
+    def __init__(self, mask: Mask, depth: Floats, beside: Mask) -> None:
+        self.pixels = np.argwhere(mask)
         self.probes: list[int] = []
         self.names: list[str] = []
         self.gap, self.doubtful = 0.0, 0
@@ -136,7 +145,12 @@ class _Part:
         self.owner[distance < self.distance] = len(self.probes)
         self.distance = np.minimum(self.distance, distance)
         self.probes.append(pixel)
-        self.names.append(self.name_at((self.pixels[pixel] + 0.5) / _PIXELS))
+
+    def unnamed(self) -> list[Floats]:
+        return [(self.pixels[pixel] + 0.5) / _PIXELS for pixel in self.probes[len(self.names) :]]
+
+    def name_probes(self, name_at: Callable[[Floats], str]) -> None:
+        self.names += map(name_at, self.unnamed())
         if not self.uniform:
             edge = self._edge().ravel()
             gaps = self.distance[edge] * self.allowed[edge]

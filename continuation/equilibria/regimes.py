@@ -61,8 +61,8 @@ def find_regimes(
     system: System,
     found: Map,
     *,
-    parameters: Floats | None = None,
     classify: Callable[[Floats], str] | None = None,
+    foresee: Callable[[list[Floats]], object] | None = None,
     rename: Callable[[str], str] = str,
     borders: Sequence[Floats] = (),
     oscillates: Callable[[Floats], bool | None] | None = None,
@@ -71,22 +71,29 @@ def find_regimes(
 
     `classify` names the regime at a set of parameters, by default with `regime_of` on all equilibria, and
     `rename` gives the word that a user reads for it. `borders` are further lines where the name may change.
+    `foresee` gets most of the parameters that will be classified, all at once and beforehand.
     `oscillates` tells whether a stable cycle exists. Without it, one is taken to surround an equilibrium that
     is unstable to oscillation, and to lie between a fold of cycles and its subcritical Hopf points.
     """
     free = list(found.free)
     low, high = np.array(found.bounds).T
-    if parameters is None:
-        parameters = found.curves[0].parameters[0] if found.curves else system.parameter_values
+    parameters = found.curves[0].parameters[0] if found.curves else system.parameter_values
     lines = [(curve.parameters[:, free] - low) / (high - low) for curve in found.curves]
     wedges, notes = ([], []) if oscillates else _wedges(found.curves, lines)
 
     def by_equilibria(p: Floats) -> str:
         return regime_of(find_stability(system, x, p, eigenvalues=False) for x in system.equilibria(p))
 
-    def name_at(point: Floats) -> str:
+    def parameters_at(point: Floats) -> Floats:
         p = np.array(parameters, float)
         p[free] = low + point * (high - low)
+        return p
+
+    def announce(points: list[Floats]) -> object:
+        return foresee and foresee([parameters_at(point) for point in points])
+
+    def name_at(point: Floats) -> str:
+        p = parameters_at(point)
         try:
             name = (classify or by_equilibria)(p)
             name = with_cycles(name, partial(oscillates, p)) if oscillates else name
@@ -98,7 +105,7 @@ def find_regimes(
 
     given = [(line - low) / (high - low) for line in borders]
     landmarks = [(point.parameters[free] - low) / (high - low) for point in found.points]
-    regions, estimated, resolution = partition([*lines, *wedges, *given], name_at, landmarks)
+    regions, estimated, resolution = partition([*lines, *wedges, *given], name_at, landmarks, announce)
     for first, second in estimated:
         notes.append(
             f'Where "{first}" meets "{second}" with no curve between, the border comes from probes alone and '

@@ -67,6 +67,13 @@ class Determinant:
         self.work += matrices.size
         if self.size == 1:
             logs, probes = np.log(matrices[:, 0, 0]), 1 / matrices[:, 0, 0]
+        elif self.size == 2:  # LAPACK takes ten times as long for an E-I network.
+            a, b, c, d = matrices.reshape(-1, 4).T
+            (u, v), (x, y) = _probe_vectors(2)
+            determinants = a * d - b * c
+            logs = np.log(determinants)
+            probes = (u * x * d - u * y * b - v * x * c + v * y * a) / determinants
+            probes[determinants == 0] = np.inf
         else:
             signs, moduli = np.linalg.slogdet(matrices)
             regular = np.isfinite(moduli)
@@ -101,6 +108,11 @@ class Line(NamedTuple):
     unstable: int
     needs: Floats
     cutoff: float
+
+    def below(self, top: float) -> "Line":
+        """Its lower part, in which to seek stable roots."""
+        count = int(np.searchsorted(self.s.imag, top)) + 1
+        return Line(self.s[:count], self.probes[:count], 0, self.needs[: count - 1], top)
 
 
 def sample_axis(determinant: Determinant, reach: float = 0.0, neighbour: Line | None = None) -> Line:

@@ -91,6 +91,8 @@ class DelayCharacteristic(Characteristic):
         open_loop = np.linalg.eigvals(instant)
         fastest = np.abs(np.linalg.eigvals(np.abs(instant) + np.abs(retarded).sum(axis=0))).max()
         margin = min(0.5 / self.longest_delay, fastest or np.inf)
+        # The shift adds c / omega to the gain, which matters far up where a neutral term keeps that near one.
+        margin *= np.clip(10 * (1 - np.abs(np.linalg.eigvals(neutral.sum(axis=0))).max()), 0.01, 1)
         self._shift = max(open_loop.real.max(), 0) + margin
         self.poles = open_loop[open_loop.imag >= 0].astype(complex) - self._shift
 

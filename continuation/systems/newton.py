@@ -17,6 +17,8 @@ STALLED = 0.25
 _RELAXING_STEPS = 14
 _MULTISTART_ITERATIONS = 80
 _CONVERGED = 1e-9
+#: A start whose residual falls by less than this share in a step is creeping round a local minimum.
+_LEAST_DESCENT = 1e-3
 _SAME = 1e-6
 
 
@@ -45,14 +47,14 @@ def newton(
     raise NoConvergence("Newton's method does not converge.")
 
 
-def nearest_equilibrium(system: System, x: Floats, p: Floats, tolerance: float = 1e-7) -> Floats:
+def nearest_equilibrium(system: System, x: Floats, p: Floats) -> Floats:
     """The equilibrium at p that Newton's method reaches from x."""
 
     def improve(x: Floats) -> tuple[Floats, float, float]:
         step = _solve(system.jacobian(x, p)[None], system.residual(x, p)[None])[0]
         return x - step, np.abs(step / system.state_scale).max(), 0.0
 
-    return newton(improve, x, tolerance=tolerance)
+    return newton(improve, x, tolerance=1e-7)
 
 
 def multistart(
@@ -64,6 +66,7 @@ def multistart(
     descend: bool = False,
     relaxing: int = 0,
     negligible: float = 0.0,
+    tolerance: float = _CONVERGED,
 ) -> Floats:
     """The zeros reached from a stack of starts, a row for each start that converges.
 
@@ -71,7 +74,7 @@ def multistart(
     step back, and an infinite one gives the start up. One no larger than `negligible` is a zero.
     `confine` may move each new state, or give it up by making it NaN. With `descend`, a step must lower the
     residual. The first `relaxing` starts begin by following x' = residual in growing implicit steps, which
-    does not stall at a local minimum of the residual.
+    does not stall at a local minimum of the residual. A relative step below `tolerance` is the last.
     """
     x = np.array(starts, float)
     base, step = x.copy(), np.zeros_like(x)
@@ -84,13 +87,14 @@ def multistart(
         residuals, jacobians = equations(x)
         with np.errstate(all="ignore"):
             size = np.linalg.norm(residuals, axis=1)
-            better = (size < least * (1 - 0.1 * damping * share)) | relaxes | (not descend)
+            wanted = np.maximum(0.1 * damping * share, _LEAST_DESCENT)
+            better = (size < least * (1 - wanted)) | relaxes | (not descend)
             relaxes &= iteration < _RELAXING_STEPS
             inertia = np.where(relaxes, np.minimum(3 * 0.75**iteration, 4 * size), 0)
             proposal = _solve(inertia[:, None, None] * np.eye(x.shape[1]) - jacobians, residuals)
             length = (np.abs(proposal) / (scale + np.abs(x))).max(axis=1)
         better &= np.isfinite(length)
-        converged = length < _CONVERGED
+        converged = length < tolerance
         done = converged | (size <= negligible)
         zeros.append(np.where(converged[:, None], x + proposal, x)[done])
         share[better] = 1 / np.maximum(1, 2 * length[better])
@@ -116,25 +120,22 @@ def distinct(zeros: Iterable[Floats], scale: Floats | float = 1.0) -> list[Float
 def bracketed_newton(
     function: Callable[[Floats, NDArray[np.intp]], tuple[Floats, Floats]],
     starts: Floats,
-    low: Floats | float = -math.inf,
-    high: Floats | float = math.inf,
     *,
     tolerance: float,
-    scale: float = 1.0,
 ) -> Floats:
     """The zero of each of many rising functions of one unknown, with bisection where a step overshoots.
 
     `function(x, which)` gives the values and slopes of the functions numbered `which`; it was last called at
-    the zeros returned. Steps are at most `scale + |x|`, and `tolerance` is relative to that.
+    the zeros returned. Steps are at most 1 + |x|, and `tolerance` is relative to that.
     """
     x = np.array(starts, float)
-    lows, highs, which = np.full_like(x, low), np.full_like(x, high), np.arange(len(x))
+    lows, highs, which = np.full_like(x, -np.inf), np.full_like(x, np.inf), np.arange(len(x))
     for _ in range(100):
         here = x[which]
         value, slope = function(here, which)
         below = lows[which] = np.where(value < 0, here, lows[which])
         above = highs[which] = np.where(value < 0, highs[which], here)
-        reach = scale + np.abs(here)
+        reach = 1 + np.abs(here)
         step = np.clip(-value / np.maximum(slope, 1e-30), -reach, reach)
         moving = np.minimum(np.abs(step), above - below) > tolerance * reach
         trial = np.where((below <= here + step) & (here + step <= above), here + step, (below + above) / 2)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +18,8 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 #: Real or complex, as the caller has them.
 Numbers = np.ndarray
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -211,6 +215,23 @@ class System(ABC):
             if row < jacobians:
                 matrices[row] = self.jacobian(x, p)
         return values, matrices
+
+    def each(self, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+        """Do independent pieces of an analysis. A slow system may share them among processes.
+
+        Parameters
+        ----------
+        work
+            Does one piece. Only its answer counts, which with the native engine can be pickled.
+        items
+            Its argument for each piece.
+
+        Returns
+        -------
+        list
+            The answers, in the order of the items.
+        """
+        return [work(item) for item in items]
 
     def characteristic(self, x: Floats, p: Floats) -> Characteristic | None:
         """The linearisation about an equilibrium, for a system that is more than its Jacobian.

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from continuation.systems.system import Floats
+from continuation.systems.system import Answer, Floats, Item
 from fp_rates.meanfield.exact import ExactMeanField
 from fp_rates.meanfield.systems import LoopSystem, NetworkSystem
 from fp_rates.network.network import Network
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from fp_rates.galerkin.system import GalerkinSystem
 
 _MOST_POPULATIONS = 12
+_KEPT_FITS = 6
 #: The error of the linear response that a Lyapunov coefficient aims for, and the most that it may have.
 _TOLERANCE, _TOO_ROUGH = 2e-4, 0.02
 
@@ -29,8 +31,20 @@ class FullMeanField(ExactMeanField):
 
 
 class _FullSystem(LoopSystem):
-    #: Along a Hopf curve, the bases of one point mostly serve the next.
-    _last: GalerkinSystem | None = None
+    #: The latest first. The bases of one Hopf point mostly serve its neighbours.
+    _fitted: tuple[GalerkinSystem, ...] = ()
+
+    def each(self, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+        """Each piece fits its own bases, so that no result depends on how the pieces were shared out."""
+
+        def afresh(item: Item) -> Answer:
+            kept, self._fitted = self._fitted, ()
+            try:
+                return work(item)
+            finally:
+                self._fitted = kept
+
+        return super().each(afresh, items)
 
     def motion_near(self, x: Floats, p: Floats, omega: float) -> tuple[GalerkinSystem, Floats] | None:
         from fp_rates.galerkin.discretised import motion_of
@@ -40,6 +54,12 @@ class _FullSystem(LoopSystem):
             return None
         sizing = Sizing(self.mean_field.name, self.variation, Goal(tolerance=_TOLERANCE))
         sizing.add_hopf(self.balance(p), x, omega)
-        if self._last is None or sizing.error(self._last.layout.bases) > _TOLERANCE:
-            self._last = sizing.system(3)
-        return motion_of(self._last, x, p) if self._last.mean_field.accuracy.error < _TOO_ROUGH else None
+
+        def serves(system: GalerkinSystem) -> bool:
+            """At high frequency a fit may stall just above the tolerance, and a new one would do the same."""
+            own = system.mean_field.accuracy.error
+            return sizing.error(system.layout.bases) <= min(max(_TOLERANCE, 1.5 * own), 2 * _TOLERANCE)
+
+        system = next(filter(serves, self._fitted), None) or sizing.system(3)
+        self._fitted = (system, *(other for other in self._fitted if other is not system))[:_KEPT_FITS]
+        return motion_of(system, x, p) if system.mean_field.accuracy.error < _TOO_ROUGH else None

@@ -16,8 +16,8 @@ from continuation.systems.system import Complexes, Floats
 from fp_rates.galerkin.basis import Basis, highest_voltage
 from fp_rates.galerkin.trials import Trial
 
-#: The limits of a population's number of variables.
-FEWEST_STATES, MOST_STATES = 8, 160
+#: The limit of a population's number of variables.
+MOST_STATES = 160
 #: The threshold's layer is left out if neurons cross it within this time (ms).
 _THIN_LAYER = 5e-3
 #: The element next to the reset or the threshold first spans this many widths of its boundary layer.

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_left: ContextVar[float] = ContextVar("responses_left", default=float("inf"))
+_spent: ContextVar[float] = ContextVar("responses_solved", default=0.0)
+_limit: ContextVar[float] = ContextVar("most_responses", default=float("inf"))
 
 
 class TooMuchWork(Exception):
@@ -16,15 +17,19 @@ class TooMuchWork(Exception):
 
 @contextmanager
 def limited_to(responses: float) -> Iterator[None]:
-    token = _left.set(responses)
+    token = _limit.set(spent() + responses)
     try:
         yield
     finally:
-        _left.reset(token)
+        _limit.reset(token)
+
+
+def spent() -> float:
+    return _spent.get()
 
 
 def spend(responses: float) -> None:
     """Call this before the work, which is not begun if it would pass the limit."""
-    if responses > _left.get():
+    if spent() + responses > _limit.get():
         raise TooMuchWork
-    _left.set(_left.get() - responses)
+    _spent.set(spent() + responses)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.systems.system import Characteristic, Complexes, Floats
+from continuation.systems.system import Characteristic, Complexes, Floats, Numbers
 from fp_rates.meanfield.balance import Balance
 from fp_rates.meanfield.coupling import LinearCoupling
 from fp_rates.network.network import Address
@@ -105,13 +105,12 @@ class FeedbackLoop(Characteristic):
             loop = np.zeros((len(s), count, count), complex)
             loop[:, *self._ends] = self._synaptic(s, local)
             if np.isfinite(loop).all():
-                return np.abs(np.linalg.eigvals(loop)).max(axis=1)
+                return _spectral_radius(loop)
         moduli = np.zeros((len(s), count, count))
         moduli[:, *self._ends] = np.abs(self._synaptic(s, local))
         moduli[:, own, own] += np.abs(1 - local.chi)
         if count <= 2:
-            mean, gap = (moduli[:, 0, 0] + moduli[:, -1, -1]) / 2, (moduli[:, 0, 0] - moduli[:, -1, -1]) / 2
-            return mean + np.sqrt(gap**2 + moduli[:, 0, -1] * moduli[:, -1, 0] * (count - 1))
+            return _spectral_radius(moduli)
         # max (M v) / v bounds it for any positive v (Collatz and Wielandt); power iteration tightens that.
         v = np.ones((len(s), count, 1))
         bound = moduli.sum(axis=2).max(axis=1)
@@ -134,3 +133,13 @@ class FeedbackLoop(Characteristic):
         for _ in range(self.balance.count.bit_length()):
             reach = reach | (reach.astype(float) @ reach > 0)
         return ~reach.diagonal()
+
+
+def _spectral_radius(matrices: Numbers) -> Floats:
+    if matrices.shape[1] == 1:
+        return np.abs(matrices[:, 0, 0])
+    if matrices.shape[1] > 2:
+        return np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+    a, b, c, d = matrices.reshape(-1, 4).T
+    mean, spread = (a + d) / 2, np.sqrt((a - d) ** 2 / 4 + b * c)
+    return np.maximum(np.abs(mean + spread), np.abs(mean - spread))

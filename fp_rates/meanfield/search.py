@@ -31,9 +31,13 @@ _LEVELS = (0.1, 0.25, 0.37, 0.5, 0.62, 0.75, 0.9)
 _FEW = 3  # Equilibria of a network without symmetry, for which random starts are enough.
 _MOST_NEIGHBOURS = 60_000  # Starts times populations.
 _SAME_PARAMETER = 1e-11
+#: Of the input of a start, and of Newton's last step on rough steady states, whose roots are polished later.
+_START_TOLERANCE, _ROUGH_TOLERANCE = 2e-3, 1e-4
 
 
-def _mu_for_rate(transfer: Transfer, wait: Floats, sigma: Floats) -> tuple[Floats, Steady]:
+def _mu_for_rate(
+    transfer: Transfer, wait: Floats, sigma: Floats, tolerance: float = 1e-7
+) -> tuple[Floats, Steady]:
     """Invert r_inf, which rises with mu, by Newton's method inside a shrinking bracket."""
     neuron = transfer.neuron
     target = -np.log(wait + neuron.T_ref)
@@ -45,7 +49,7 @@ def _mu_for_rate(transfer: Transfer, wait: Floats, sigma: Floats) -> tuple[Float
         # A rate that no mean input within the limit gives is not pursued.
         return (steady.log_rate - target[which]) * (1 + np.abs(mu) < MU_LIMIT), steady.dlog_rate_dmu
 
-    mu = bracketed_newton(excess, rheobase + (neuron.V_s - neuron.V_r) / wait, tolerance=1e-7)
+    mu = bracketed_newton(excess, rheobase + (neuron.V_s - neuron.V_r) / wait, tolerance=tolerance)
     return mu, Steady(*found)
 
 
@@ -116,7 +120,7 @@ def _scan(balance: Balance, density: int) -> tuple[list[Floats], int]:
     return starts, at_least
 
 
-def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]:
+def _newton(balance: Balance, starts: Floats, relaxing: int = 0, tolerance: float = 1e-9) -> list[Floats]:
     """The equilibria below the limit of the rate that `multistart` reaches."""
 
     def equations(inputs: Floats) -> tuple[Floats, Floats]:
@@ -130,7 +134,15 @@ def _newton(balance: Balance, starts: Floats, relaxing: int = 0) -> list[Floats]
         np.maximum(sigma, balance.coupling.least_sigma, out=sigma)
         return np.where(np.abs(inputs) < MU_LIMIT, inputs, np.nan)
 
-    roots = multistart(equations, starts, confine=confine, descend=True, relaxing=relaxing, negligible=1e-13)
+    roots = multistart(
+        equations,
+        starts,
+        confine=confine,
+        descend=True,
+        relaxing=relaxing,
+        negligible=1e-13,
+        tolerance=tolerance,
+    )
     return [root for root in distinct(roots) if balance.at(root).log_rate.max() <= np.log(RATE_LIMIT)]
 
 
@@ -181,9 +193,16 @@ def _starts(balance: Balance, share: Floats) -> Floats:
     mu = np.empty_like(sigma)
     for transfer in set(balance.transfers):
         members = [k for k, own in enumerate(balance.transfers) if own == transfer]
-        found = _mu_for_rate(transfer, wait[:, members].ravel(), sigma[:, members].ravel())[0]
-        mu[:, members] = found.reshape(len(share), -1)
+        wanted = np.array([wait[:, members].ravel(), sigma[:, members].ravel()])
+        mu[:, members] = _starting_mu(transfer, wanted.tobytes()).reshape(len(share), -1)
     return TotalInput(mu, sigma).vector
+
+
+@lru_cache(maxsize=16)
+def _starting_mu(transfer: Transfer, waits_and_sigmas: bytes) -> Floats:
+    """Searches at other values of an external input or of adaptation start from the same rates and noise."""
+    wait, sigma = np.frombuffer(waits_and_sigmas).reshape(2, -1)
+    return _mu_for_rate(transfer, wait, sigma, _START_TOLERANCE)[0]
 
 
 def _random_starts(balance: Balance, count: int, seed: int) -> Floats:
@@ -222,8 +241,9 @@ def _several(balance: Balance) -> list[Floats]:
     roots: list[Floats] = []
 
     def search(starts: Sequence[Floats] | Floats, relaxing: int = 0) -> None:
-        near = _newton(rough, np.array(starts), relaxing=relaxing)
-        found = roots + (near if rough is balance else _newton(balance, np.array(near)))
+        if rough is not balance:
+            starts, relaxing = _newton(rough, np.array(starts), relaxing, _ROUGH_TOLERANCE), 0
+        found = roots + _newton(balance, np.array(starts), relaxing)
         roots[:] = distinct(found[k] for k in dict.fromkeys(symmetry.first_images(found)))
 
     visited, starts_left = 0, _MOST_NEIGHBOURS // balance.count

@@ -2,15 +2,17 @@
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from continuation.systems.system import DynamicalSystem, Floats, Seam, System
+from continuation.systems.system import Answer, DynamicalSystem, Floats, Item, Seam, System
 from fp_rates.errors import OutsideDomain, ValidityWarning
 from fp_rates.meanfield.balance import Balance, Steady, TotalInput
 from fp_rates.meanfield.feedback import FeedbackLoop
+from fp_rates.meanfield.parallel import in_parallel
 from fp_rates.meanfield.search import RATE_LIMIT, RUNAWAY, find_equilibria
 from fp_rates.meanfield.symmetry import Symmetry
 from fp_rates.network.variation import Variation
@@ -143,6 +145,9 @@ class LoopSystem(NetworkSystem):
             if first < last:
                 matrices[first:last] = balance.jacobian(Steady(*steady[:, first:last]))
         return values, matrices
+
+    def each(self, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+        return in_parallel(work, items)
 
     def characteristic(self, x: Floats, p: Floats) -> FeedbackLoop:
         return self.mean_field.loop(self.balance(p), x)

@@ -79,10 +79,10 @@ def test_the_second_process_compiles_all_that_a_diagram_asks_of_the_equations():
 import fp_rates as fr
 from fp_rates.quantities.tables import lookup
 from fp_rates.reduced import head_start, linearisation as own
-kernels = own.field, own.field_jacobian, own.rates, lookup._evaluate
+kernels = own.field_jacobian, own.rates, lookup._evaluate
 head_start._compile("LNexp")
 print([len(kernel.signatures) for kernel in kernels])
 fr.LNexp(fr.load("fig5a-top")).diagram("mu_ext", (0, 2), exact=False)
 print([len(kernel.signatures) for kernel in kernels])
 """
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == 2 * "[1, 1, 1, 1]\n"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == 2 * "[1, 1, 1]\n"

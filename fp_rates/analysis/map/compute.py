@@ -15,7 +15,7 @@ from continuation.equilibria.curves import find_curves
 from continuation.equilibria.regimes import UNRESOLVED
 from continuation.systems.system import Floats
 from fp_rates.abilities import abilities
-from fp_rates.analysis.diagram.branches import hertz, rates_hz
+from fp_rates.analysis.diagram.branches import rates_hz
 from fp_rates.analysis.exact_check import MAP_LIMIT, attempt, shared
 from fp_rates.analysis.map.regimes import network_regimes
 from fp_rates.analysis.map.result import Map, MapCurve, MapPoint
@@ -27,6 +27,7 @@ from fp_rates.meanfield.base import MeanField
 from fp_rates.network.axes import given_units
 from fp_rates.network.network import Network
 from fp_rates.network.parameters import Range
+from fp_rates.network.units import hertz
 from fp_rates.quantities.solver.intervals import interval_cv
 
 if TYPE_CHECKING:
@@ -111,7 +112,7 @@ def _curve(system: NetworkSystem, curve: results.Curve) -> MapCurve:
 def _cv(system: NetworkSystem, curve: results.Curve) -> Floats | None:
     """Of each population's intervals, [step, population]. Adaptation would change it."""
     populations = system.mean_field.network.populations
-    adapts = any(own.a or own.b for own in populations)
+    adapts = any(own.adapts for own in populations)
     if adapts or any(address.field in ("a", "b") for address in system.variation.addresses):
         return None
     rows = []

@@ -17,7 +17,8 @@ from fp_rates.analysis.regimes import (
     in_our_words,
     network_regime,
 )
-from fp_rates.analysis.stability.survey import survey_equilibria
+from fp_rates.analysis.stability.survey import Survey, survey_equilibria
+from fp_rates.errors import ComputationError
 from fp_rates.meanfield.search import find_equilibria
 from fp_rates.meanfield.systems import NetworkSystem
 from fp_rates.network.network import Network
@@ -36,13 +37,26 @@ def network_regimes(
     mean_field = system.mean_field
     remarks: set[str] = set()
     probes: list[Probe] = []
+    foreseen: dict[bytes, tuple[list[Floats], Survey] | None] = {}
 
     def network_at(p: Floats) -> Network:
         return mean_field.network.varied(dict(zip(system.parameter_names, p.tolist(), strict=True)))
 
+    def examine(p: Floats) -> tuple[list[Floats], Survey]:
+        every = find_equilibria(system.balance(p))
+        return every, survey_equilibria(system, p, every, eigenvalues=False)
+
+    def attempt(p: Floats) -> tuple[list[Floats], Survey] | None:
+        try:
+            return examine(p)
+        except ComputationError:  # It comes again in `classify`, where it names the regime.
+            return None
+
+    def foresee(places: list[Floats]) -> None:
+        foreseen.update(zip((p.tobytes() for p in places), system.each(attempt, places), strict=True))
+
     def classify(p: Floats) -> str:
-        every = find_equilibria(balance := system.balance(p))
-        _, signs, stabilities = survey_equilibria(system, p, every, eigenvalues=False)
+        balance, (every, (_, signs, stabilities)) = system.balance(p), foreseen.get(p.tobytes()) or examine(p)
         if stable := [inputs for inputs, one in zip(every, stabilities, strict=True) if one and one.stable]:
             probes.append(Probe(p.copy(), 1000 * np.exp(balance.at(np.array(stable)).log_rate)))
         name = network_regime(network_at(p), signs, stabilities)
@@ -60,6 +74,12 @@ def network_regimes(
         gains = [[burst_gain(network_at(np.array([p, q]))) for p in first] for q in second]
         borders = list(contour_generator(first, second, gains, line_type="Separate").lines(1.0))  # type: ignore[arg-type]
     regions, notes = regimes.find_regimes(
-        system, found, classify=classify, rename=in_our_words, borders=borders, oscillates=oscillates
+        system,
+        found,
+        classify=classify,
+        foresee=foresee,
+        rename=in_our_words,
+        borders=borders,
+        oscillates=oscillates,
     )
     return regions, down_and_up(probes, found.bounds), (*notes, *remarks)

@@ -27,7 +27,7 @@ from fp_rates.meanfield.base import MeanField
 from fp_rates.meanfield.feedback import FeedbackLoop
 from fp_rates.network.network import Network
 from fp_rates.network.parameters import PARAMETERS, UNUSED, field_name
-from fp_rates.network.units import in_unit
+from fp_rates.network.units import hertz, in_unit
 from fp_rates.network.variation import Variation
 
 MAX_PARAMETERS = 3000
@@ -52,7 +52,7 @@ def sensitivity(
     loop = mean_field.loop(balance, x)
     asked_hz = None if frequency_hz is None else in_unit(frequency_hz, "Hz", "The frequency")
     root = _chosen_root(loop, rest.eigenvalues, asked_hz, eigenvalue)
-    if asked_hz and abs(500 / np.pi * root.imag / asked_hz - 1) > _NEAR:
+    if asked_hz and abs(hertz(root.imag) / asked_hz - 1) > _NEAR:
         notes.append(f"No eigenvalue was found near {asked_hz:.4g} Hz, so this one may not be that rhythm's.")
     left, sizes, right = np.linalg.svd(loop.matrix(np.array([root]))[0])
     if len(sizes) > 1 and sizes[-2] < _SINGULAR * max(sizes[0], 1):

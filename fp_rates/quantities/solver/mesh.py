@@ -14,6 +14,7 @@ from fp_rates.quantities.solver.membrane import Membrane, drift_at
 MAX_CELLS = 60_000
 # The density below the lowest cell is exp(-_TAIL) of its peak.
 _TAIL = 30.0
+_BISECTIONS = 5
 
 
 class Resolution(NamedTuple):
@@ -41,12 +42,18 @@ def _zero_of_drift(m: Membrane, mu: float, negative: float, far: float) -> float
     """Where the drift turns positive between these two voltages; `far` if it never does."""
     if drift_at(m, mu, far).value <= 0:
         return far
-    for _ in range(48):
+    for _ in range(_BISECTIONS):
         middle = (negative + far) / 2
         if drift_at(m, mu, middle).value < 0:
             negative = middle
         else:
             far = middle
+    # The drift is convex, so from its positive side Newton's method never overshoots.
+    for _ in range(48):
+        _, A, slope, _ = drift_at(m, mu, far)
+        if not 1e-13 * abs(slope) < A:
+            break
+        far -= A / slope
     return far
 
 
