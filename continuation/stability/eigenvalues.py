@@ -19,6 +19,7 @@ _STABLE_ROOTS = 12
 _WATCHED_ROOTS = 12
 #: Matrix entries that the search for roots may compute once they are counted: 600 matrices of 100 x 100.
 _SEARCH_BUDGET = 6_000_000
+_VERY_FAST = 1e4
 _ROUNDING = 1e-15
 _ON_THE_AXIS = 1e-9
 
@@ -184,10 +185,30 @@ def _rightmost_roots(characteristic: Characteristic) -> tuple[int, Complexes, li
             f"{count} roots are unstable by the argument principle; only {_unstable(roots)} were located, "
             "and these need not be the rightmost."
         )
-    roots = _merged(roots, characteristic.open_loop_roots())
-    kept = _unstable(roots) + _STABLE_ROOTS
-    roots = roots[roots.real >= roots[:kept].real.min(initial=np.inf)]
-    return count, roots, notes
+    roots = _first_few(_merged(roots, characteristic.open_loop_roots()))
+    # Where the gain stays high, a delay's chain of very fast roots would crowd out the rhythms.
+    if np.abs(roots[roots.real <= 0].imag).max(initial=0) > 2 * reach:
+        slow = _located(determinant, line.below(2 * reach), slowest[:0])
+        slow = _first_few(slow[(slow.real <= 0) & (np.abs(slow.imag) <= 2 * reach)])
+        roots = np.append(roots, slow[~np.isclose(slow[:, None], roots, rtol=1e-6, atol=0).any(axis=1)])
+    roots = search.rightmost_first(roots)
+    return count, roots, notes + _chain_notes(characteristic, roots[roots.imag > 0])
+
+
+def _first_few(roots: Complexes) -> Complexes:
+    """The unstable ones, and the rightmost of the others."""
+    return roots[roots.real >= roots[: _unstable(roots) + _STABLE_ROOTS].real.min(initial=np.inf)]
+
+
+def _chain_notes(characteristic: Characteristic, rhythms: Complexes) -> list[str]:
+    """With a delay d and a gain g that lasts at high frequency, roots go on near Re s = ln(g) / d."""
+    if characteristic.longest_delay and len(rhythms) and rhythms[0].real < 0:
+        with suppress(ComputationError):
+            gain = characteristic.gain_bound(np.array([_VERY_FAST]))[0]
+            limit = np.log(max(gain, 1e-300)) / characteristic.longest_delay
+            if limit > 0.99 * rhythms[0].real:
+                return [f"Unlisted, faster stable roots may lie further right, up to about {limit:.2g}."]
+    return []
 
 
 def _located(determinant: Determinant, line: Line, slow_poles: Complexes) -> Complexes:

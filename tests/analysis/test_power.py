@@ -147,7 +147,7 @@ def test_the_commands_write_and_draw(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("kind", "network"),
     [
-        pytest.param(fr.FokkerPlanck, fr.load("brunel"), marks=pytest.mark.slow),
+        (fr.FokkerPlanck, fr.load("brunel")),
         (fr.FokkerPlanck, ADAPTIVE),
         (fr.LNdos, EI),
     ],
@@ -247,3 +247,15 @@ def test_spiking_neurons_fluctuate_as_predicted(network):
     print(ratios.round(2), cross_error.round(2))
     allowed = 0.1 + 3 / np.sqrt(np.diff(BANDS_HZ) * seconds)
     assert (abs(ratios - 1) < allowed).all() and (cross_error < allowed).all()
+
+
+def test_a_rhythm_stays_listed_behind_the_fast_roots_of_a_delay():
+    """A tiny change of one delay widens the search, but moves the rhythm only as its sensitivity says."""
+    model = fr.FokkerPlanck(fr.load("brunel"))
+    found = model.sensitivity()
+    (rest,) = model.replace(**{"E_to_E.d": 1.5001}).equilibria()
+    expected = found.eigenvalue + 1e-4 * found.derivative[found.parameters.index("E_to_E.d")]
+    assert abs(rest.eigenvalues - expected).min() < 0.01 * abs(expected - found.eigenvalue)
+    assert rest.eigenvalues[1].imag > 100 * expected.imag
+    for one in (rest, *model.equilibria()):
+        assert "may lie further right" in " ".join(one.notes)

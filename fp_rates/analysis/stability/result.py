@@ -41,7 +41,8 @@ class Equilibrium(ReadOnly):
     mu_tot, sigma_tot
         The mean (mV/ms) and the noise (mV/sqrt(ms)) of the total input, adaptation included.
     eigenvalues
-        In 1/ms, the rightmost first. Where there are infinitely many, these are the rightmost few.
+        In 1/ms, the rightmost first. Where there are infinitely many, these are all unstable ones, and the
+        rightmost few of the stable ones found. A note says if faster ones may lie further right.
     unstable_count
         How many eigenvalues have a positive real part, or -1 where they cannot be counted.
     state
