@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -188,3 +189,8 @@ class Map:
     curves: tuple[Curve, ...]
     points: tuple[SpecialPoint, ...]
     notes: tuple[str, ...] = ()
+
+
+def runs(flags: list[bool]) -> list[list[int]]:
+    """The indices of each run of true flags."""
+    return [list(run) for flag, run in groupby(range(len(flags)), flags.__getitem__) if flag]

@@ -1,8 +1,12 @@
 """import-linter keeps the order of the folders. Within them too, no file may depend on itself."""
 
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
 import grimp
+
+import fp_rates as fr
 
 
 def test_imports_form_no_circle_between_files():
@@ -11,3 +15,16 @@ def test_imports_form_no_circle_between_files():
     # Also those inside functions.
     assert "fp_rates.analysis.diagram.compute" in imports["fp_rates.models.rate"]
     TopologicalSorter(imports).prepare()  # Its error lists the circle.
+
+
+def test_a_stored_map_and_diagram_are_drawn_without_the_solvers(tmp_path):
+    model = fr.FokkerPlanck(fr.load("fig5a-top"))
+    model.map(mu_ext=(0.5, 1.5), J=(0.02, 0.04)).save(tmp_path / "map.json")
+    model.diagram("mu_ext", (0.5, 1.5)).save(tmp_path / "diagram.json")
+    script = """
+import sys, fp_rates
+for name in ("map.json", "diagram.json"):
+    fp_rates.load_result(name).plot()
+print(sorted({"numba", "scipy", "sympy"} & set(sys.modules)))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "[]\n"

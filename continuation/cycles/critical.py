@@ -22,6 +22,7 @@ from continuation.cycles.problem import Problem
 from continuation.cycles.results import Cycle
 from continuation.cycles.vector import OrbitVector
 from continuation.errors import NoConvergence
+from continuation.systems.bracket import zero_between
 from continuation.systems.system import Floats
 
 #: The most that a step may turn, in radians: on a smooth curve, and at a corner.
@@ -123,7 +124,6 @@ def _zero(
     test: Callable[[float], float], slope: float, reach: float, precision: float
 ) -> tuple[float, float]:
     """The zero nearest to 0 at which `test` rises or falls as the guess `slope` does, and the slope there."""
-    from scipy.optimize import brentq
 
     def settled(x: float) -> float:
         return 0.0 if abs(test(x)) < min(abs(slope) * precision / 2, 0.02) else test(x)
@@ -133,7 +133,7 @@ def _zero(
         if (secant := (test(outer) - test(inner)) / (outer - inner)) * slope > 0:
             slope = secant
         if test(inner) * test(outer) < 0 and settled(outer):
-            return brentq(settled, inner, outer, xtol=precision / 100, maxiter=12, disp=False), slope
+            return zero_between(settled, inner, outer, width=precision / 100, tries=12), slope
         if settled(outer) and abs(outer) == reach:
             raise NoConvergence
         further = np.clip(abs(outer - test(outer) / slope), 1.5 * abs(outer), abs(outer) + reach / 3)

@@ -12,6 +12,7 @@ from continuation.cycles.predictor import Predictor
 from continuation.cycles.problem import Problem
 from continuation.cycles.vector import OrbitVector
 from continuation.errors import ComputationError
+from continuation.systems.bracket import zero_between
 from continuation.systems.system import Complexes
 
 _NEAR_ENOUGH = 1e-3
@@ -70,29 +71,23 @@ class Segment:
         self, test: Callable[[float], float], known: Mapping[float, float], precision: float, tries: int = 30
     ) -> float:
         """The step at which `test` of it vanishes. Its `known` values at some steps differ in sign."""
-        from scipy.optimize import brentq
-
         steps, tried = sorted(known), {}
-        # SciPy's wrapper refers to itself, and would keep the test and all its cycles in memory.
-        held = [test]
         low, high = min(pairwise(steps), key=lambda pair: np.sign(known[pair[0]]) * np.sign(known[pair[1]]))
 
         def value(step: float) -> float:
-            result = known[step] if step in known else held[0](step)
+            result = known[step] if step in known else test(step)
             if step in (steps[0], steps[-1]):
                 return result
             tried[step] = abs(result)
             return result if abs(result) > precision else 0.0
 
         try:
-            return float(brentq(value, low, high, xtol=1e-11 * steps[-1], maxiter=tries, disp=False))
+            return zero_between(value, low, high, width=1e-11 * steps[-1], tries=tries)
         except ComputationError:
             # Where two branches cross, Newton's method fails very near the point.
             if min(tried.values(), default=np.inf) > _NEAR_ENOUGH * abs(known[steps[-1]] - known[steps[0]]):
                 raise
             return min(tried, key=tried.__getitem__)
-        finally:
-            held.clear()
 
     def at_parameter(self, fraction: float, length: float) -> tuple[float, Solution]:
         """The step and the cycle at which the parameter is `fraction`, which it passes within `length`."""

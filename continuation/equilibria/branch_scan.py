@@ -49,12 +49,10 @@ class BranchScan(Scan):
         track: Track,
         points: list[SpecialPoint],
         branch_points: dict[SpecialPoint, int],
-        *,
-        with_lyapunov: bool,
         focus: Focus,
     ) -> None:
         super().__init__(track, focus)
-        self._points, self._branch_points, self._with_lyapunov = points, branch_points, with_lyapunov
+        self._points, self._branch_points = points, branch_points
         self.found: dict[SpecialPoint, Passage] = {}
 
     def eventful(self, a: Node, b: Node) -> bool:
@@ -175,9 +173,9 @@ class BranchScan(Scan):
                 self._note_change(a, b, y[: equations.size])
                 return True
             count, unit = candidate.multiplicity, equations.unit[-1]
-            point = special_point(kind, own, y, last_step, with_lyapunov=self._with_lyapunov and count == 1)
+            point = special_point(kind, own, y, last_step)
             notes = (f"The critical eigenvalue has multiplicity {count}, as under a symmetry.",) * (count > 1)
-            point = replace(point, bracket=(a.y[-1] * unit, b.y[-1] * unit), notes=notes + point.notes)
+            point = replace(point, bracket=(a.y[-1] * unit, b.y[-1] * unit), notes=notes)
             self.found[remember(self._points, point, equations)] = Passage(
                 chord / span, candidate.multiplicity
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from itertools import chain
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from continuation.engines.equations import Start
 from continuation.engines.track import Track
 from continuation.equilibria.branch_points import departures
 from continuation.equilibria.branch_scan import BranchScan, Passage
+from continuation.equilibria.points import completed
 from continuation.equilibria.scan import EVERY_CROSSING, Focus
 from continuation.errors import ComputationError
 from continuation.results import Diagram, SpecialPoint
@@ -24,6 +26,7 @@ _SEARCHES_OF_A_SLICE = 3
 _FURTHER_SEARCHES = (0.1279, 0.3821, 0.6353, 0.8819)
 _DENSITY, _DENSITY_OF_A_SLICE = 32, 12
 _MOST_BRANCHES = 100
+_POINTS_TOGETHER = 12
 #: Of the range. Equilibria whose parameter moves less than this are a line at one value, and no branch.
 _FLAT = 1e-10
 
@@ -82,9 +85,23 @@ def find_branches(
         free=free,
         bounds=bounds,
         branches=tuple(sorted(branches, key=lambda branch: (branch.parameters[0, free], *branch.states[0]))),
-        points=tuple(sorted(survey.points, key=lambda point: (point.parameters[free], *point.state))),
+        points=tuple(
+            sorted(_completed(system, survey), key=lambda point: (point.parameters[free], *point.state))
+        ),
         notes=tuple(survey.notes),
     )
+
+
+def _completed(system: System, survey: Survey) -> list[SpecialPoint]:
+    """Points of like frequency go together, since their Lyapunov coefficients may share work."""
+    multiple = {point for scan in survey.scans for point, way in scan.found.items() if way.multiplicity > 1}
+    points = sorted(survey.points, key=lambda point: point.omega or 0)
+    groups = [points[start : start + _POINTS_TOGETHER] for start in range(0, len(points), _POINTS_TOGETHER)]
+
+    def complete(group: list[SpecialPoint]) -> list[SpecialPoint]:
+        return [completed(system, point, with_lyapunov=point not in multiple) for point in group]
+
+    return list(chain(*system.each(complete, groups)))
 
 
 class Survey:
@@ -166,9 +183,7 @@ class Survey:
             self.notes += [] if note in self.notes else [note]
             return
         track.fill(_DENSITY_OF_A_SLICE if self._is_slice else _DENSITY, smooth=not self._is_slice)
-        scan = BranchScan(
-            track, self.points, self._branch_points, with_lyapunov=not self._is_slice, focus=self._focus
-        )
+        scan = BranchScan(track, self.points, self._branch_points, self._focus)
         scan.run()
         self.scans.append(scan)
         equations = track.equations

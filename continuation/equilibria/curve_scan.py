@@ -14,11 +14,18 @@ from continuation.engines.equations import FoldEquations, HopfEquations, Start
 from continuation.engines.track import Track, tabulate
 from continuation.equilibria.conditions import meets_definition
 from continuation.equilibria.hidden_zeros import may_cross
-from continuation.equilibria.points import locate_bogdanov_takens, read_only, remember, special_point
-from continuation.equilibria.scan import Focus, Scan, runs
+from continuation.equilibria.points import (
+    completed,
+    locate_bogdanov_takens,
+    read_only,
+    remember,
+    special_point,
+)
+from continuation.equilibria.scan import Focus, Scan
 from continuation.errors import ComputationError
-from continuation.results import UNCOUNTED, Curve, SpecialPoint
+from continuation.results import UNCOUNTED, Curve, SpecialPoint, runs
 from continuation.stability.lyapunov import first_lyapunov
+from continuation.systems.bracket import zero_between
 from continuation.systems.system import DynamicalSystem, Floats, Seam
 
 #: A test function is no smoother than the system's higher derivatives, so it is resolved less finely.
@@ -248,8 +255,6 @@ class CurveScan(Scan):
 
     def _zero(self, a: Node, b: Node, function: Callable[[Node], float]) -> tuple[Node | None, float]:
         """Where a function changes sign between two nodes, and its size there relative to theirs."""
-        from scipy.optimize import brentq
-
         tried: dict[float, tuple[float, Node]] = {0.0: (function(a), a), 1.0: (function(b), b)}
 
         def value(fraction: float) -> float:
@@ -267,13 +272,12 @@ class CurveScan(Scan):
         if not value(0.0) * value(1.0) < 0:
             return None, math.inf
         try:
-            best = brentq(
+            best = zero_between(
                 lambda fraction: value(fraction) * (abs(value(fraction)) > _AS_GOOD_AS_ZERO * typical),
                 0.0,
                 1.0,
-                xtol=1e-10 / length(b.y - a.y),
-                maxiter=_ROOT_ITERATIONS,
-                disp=False,
+                width=1e-10 / length(b.y - a.y),
+                tries=_ROOT_ITERATIONS,
             )
         except ComputationError:
             # Under a symmetry the point itself is singular, and can only be approached.
@@ -298,7 +302,7 @@ class CurveScan(Scan):
         copies = min((spectrum.copies for spectrum in self.spectrum.values()), default=self.equations.n)
         if not meets_definition(kind, self.track, node.y, point.omega, copies):
             return False
-        remember(self.points, point, self.equations)
+        remember(self.points, completed(self.system, point), self.equations)
         self._found.append(node)
         if node not in self._test and kind == "double_hopf":
             self._test[node] = self._test_at(node, exact=False)

@@ -5,6 +5,7 @@ The parts are found on a raster, which costs no probes. Their outlines are then 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -112,19 +113,18 @@ class _Part:
         self.allowed = depths >= _CLEARANCE
         self.distance = np.full(len(self.pixels), np.inf)
         self.owner = np.zeros(len(self.pixels), int)
-        numbers = np.full(mask.shape, -1)
-        numbers[mask] = np.arange(len(self.pixels))
-        pairs = np.hstack(
-            [[a.ravel(), b.ravel()] for a, b in ((m[1:], m[:-1]) for m in (numbers, numbers.T))]
-        )
-        self.adjacent = pairs[:, (pairs >= 0).all(axis=0)]
+        self._mask = mask
         self.probe(int(np.argmax(depths)))
         # A missing border shows first in a corner, or cuts off a thin strip along a given one.
         self._spread(self.allowed, 2 + round(_PROBES_PER_SQUARE * mask.mean()), 4 * _FINEST)
         self._spread(self.allowed & beside[mask], _PROBES_PER_SQUARE, _PIXELS / 6)
 
+    def _distances_to(self, place: Floats) -> Floats:
+        """Of each pixel. `np.hypot` takes five times as long."""
+        return np.sqrt((self.pixels[:, 0] - place[0]) ** 2 + (self.pixels[:, 1] - place[1]) ** 2)
+
     def probe_near(self, point: Floats) -> None:
-        distances = np.where(self.allowed, np.hypot(*(self.pixels - point * _PIXELS).T), np.inf)
+        distances = np.where(self.allowed, self._distances_to(point * _PIXELS), np.inf)
         nearest = int(np.argmin(distances))
         if distances[nearest] < _PIXELS / 6 and self.distance[nearest] > 2 * _FINEST:
             self.probe(nearest)
@@ -141,7 +141,7 @@ class _Part:
         return len(set(self.names)) == 1
 
     def probe(self, pixel: int) -> None:
-        distance = np.hypot(*(self.pixels - self.pixels[pixel]).T)
+        distance = self._distances_to(self.pixels[pixel])
         self.owner[distance < self.distance] = len(self.probes)
         self.distance = np.minimum(self.distance, distance)
         self.probes.append(pixel)
@@ -155,6 +155,14 @@ class _Part:
             edge = self._edge().ravel()
             gaps = self.distance[edge] * self.allowed[edge]
             self.gap, self.doubtful = float(gaps.max()), int(edge[np.argmax(gaps)])
+
+    @cached_property
+    def adjacent(self) -> NDArray[np.intp]:
+        """Each pair of pixels that share a side, in a column."""
+        numbers = np.full(self._mask.shape, -1)
+        numbers[self._mask] = np.arange(len(self.pixels))
+        pairs = np.hstack([[grid[1:].ravel(), grid[:-1].ravel()] for grid in (numbers, numbers.T)])
+        return pairs[:, (pairs >= 0).all(axis=0)]
 
     def _edge(self) -> NDArray[np.intp]:
         """Pairs of adjacent pixels with different names."""
@@ -206,11 +214,10 @@ def _regions(name: str, mask: Mask, on_borders: Floats) -> list[Region]:
 
 def _snapped(ring: Floats, on_borders: Floats) -> Floats:
     """The ring, with each corner that lies beside a border moved onto it."""
-    ring = ring.copy()
-    reach = 2 / _PIXELS
+    ring, reach, (x, y) = ring.copy(), 2 / _PIXELS, on_borders.T.copy()
     for chunk in np.array_split(ring, -(-len(ring) // 32)):
         low, high = chunk.min(axis=0) - reach, chunk.max(axis=0) + reach
-        near = on_borders[((on_borders >= low) & (on_borders <= high)).all(axis=1)]
+        near = on_borders[(low[0] <= x) & (x <= high[0]) & (low[1] <= y) & (y <= high[1])]
         if len(near):
             distances = np.linalg.norm(chunk[:, None] - near, axis=2)
             moved = (distances.min(axis=1) < reach) & ((chunk > 0) & (chunk < 1)).all(axis=1)

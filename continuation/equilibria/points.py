@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -78,10 +79,9 @@ def polish(
     try:
         if kind == "bogdanov_takens":
             equations, node = locate_bogdanov_takens(system, x, p, free, None, abs(omega or 1.0))
-            return special_point(kind, equations, node.y, node.last_step)
-        return special_point(
-            kind, *locate(system, Start(cast(CurveKind, kind), x, p, omega and abs(omega)), free, None, 10.0)
-        )
+            return completed(system, special_point(kind, equations, node.y, node.last_step))
+        guess = Start(cast(CurveKind, kind), x, p, omega and abs(omega))
+        return completed(system, special_point(kind, *locate(system, guess, free, None, 10.0)))
     except NoConvergence:
         raise ComputationError(
             f"Newton's method finds no {kind} point from this start: start closer."
@@ -136,29 +136,30 @@ def special_point(
     *,
     omega: float | None = None,
     notes: Sequence[str] = (),
-    with_lyapunov: bool = True,
 ) -> SpecialPoint:
-    """The point at a solution. Unless `omega` is given, it is that of the equations."""
-    system, (x, p) = equations.system, equations.place(y)
-    omega = None if kind == "bogdanov_takens" else omega or equations.omega(y) or None
-    lyapunov = None
-    if kind in ("hopf", "generalized_hopf") and with_lyapunov:
-        assert omega is not None
-        coefficient = first_lyapunov(system, x, p, omega)
-        lyapunov = coefficient if math.isfinite(coefficient) else None
-    if seam := system.seam(x, p):
-        doubt = "" if lyapunov is None else ", where even the sign of the Lyapunov coefficient may be wrong"
-        notes = [*notes, f"It lies next to a seam{doubt}: {seam.description}"]
-    moving = equations.moving
+    """The point at a solution, not yet `completed`. Unless `omega` is given, it is that of the equations."""
+    (x, p), moving = equations.place(y), equations.moving
     return SpecialPoint(
         kind=kind,
         state=read_only(x),
         parameters=read_only(p),
-        omega=omega,
-        lyapunov=lyapunov,
+        omega=None if kind == "bogdanov_takens" else omega or equations.omega(y) or None,
         precision=float(np.abs(last_step[moving] * equations.unit[moving]).max()),
         notes=tuple(notes),
     )
+
+
+def completed(system: System, point: SpecialPoint, *, with_lyapunov: bool = True) -> SpecialPoint:
+    """With its Lyapunov coefficient, and a note on any seam beside it."""
+    x, p, lyapunov, notes = point.state.copy(), point.parameters.copy(), None, point.notes
+    if point.kind in ("hopf", "generalized_hopf") and with_lyapunov:
+        assert point.omega is not None
+        coefficient = first_lyapunov(system, x, p, point.omega)
+        lyapunov = coefficient if math.isfinite(coefficient) else None
+    if point.kind != "jump" and (seam := system.seam(x, p)):
+        doubt = "" if lyapunov is None else ", where even the sign of the Lyapunov coefficient may be wrong"
+        notes += (f"It lies next to a seam{doubt}: {seam.description}",)
+    return replace(point, lyapunov=lyapunov, notes=notes)
 
 
 def remember(

@@ -9,7 +9,6 @@ import numpy as np
 from continuation.equilibria.partition import Region, partition
 from continuation.errors import ComputationError, OutsideDomain
 from continuation.results import UNCOUNTED, Curve, Map, Stability
-from continuation.stability.eigenvalues import find_stability
 from continuation.systems.system import Floats, System
 
 STEADY = "one stable state"
@@ -82,6 +81,8 @@ def find_regimes(
     wedges, notes = ([], []) if oscillates else _wedges(found.curves, lines)
 
     def by_equilibria(p: Floats) -> str:
+        from continuation.stability.eigenvalues import find_stability  # Figures load without SciPy.
+
         return regime_of(find_stability(system, x, p, eigenvalues=False) for x in system.equilibria(p))
 
     def parameters_at(point: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Watch the eigenvalues along a track, and add nodes until no crossing of the axis can hide between two."""
 
 from abc import ABC, abstractmethod
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from continuation.engines.corrector import Node, between, length, lengths
 from continuation.engines.track import Track
 from continuation.equilibria.hidden_zeros import RootWatch
-from continuation.results import UNCOUNTED
+from continuation.results import UNCOUNTED, runs
 from continuation.stability.eigenvalues import Spectrum, root_near, spectra
 from continuation.systems.system import Floats
 
@@ -171,8 +171,3 @@ class Scan(ABC):
 
     def stretch(self, a: Node, b: Node) -> str:
         return f"From {self.track.describe(a.y)} to {self.track.describe(b.y)}"
-
-
-def runs(flags: list[bool]) -> list[list[int]]:
-    """The indices of each run of true flags."""
-    return [list(run) for flag, run in groupby(range(len(flags)), flags.__getitem__) if flag]

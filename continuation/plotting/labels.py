@@ -57,9 +57,9 @@ def place_labels(ax: Axes, labels: Sequence[Label]) -> None:
         )
         half = np.divide(text.get_window_extent().size, 2 * per_point) + _MARGIN
         anchor = ax.transData.transform((label.x, label.y)) / per_point
-        places = _over(anchor, half) if label.background else _around(anchor, half)
-        costs = [_cost(centre, half, anchor, gap, frame, ink, boxes) for centre, gap in places]
-        centre, gap = places[int(np.argmin(costs))]
+        centres, gaps = _over(anchor, half) if label.background else _around(anchor, half)
+        costs = gaps / 10 + _costs(centres, half, anchor, frame, ink, boxes)
+        centre, gap = centres[costs.argmin()], gaps[costs.argmin()]
         if label.background and min(costs) > 1:
             text.remove()
             continue
@@ -91,28 +91,28 @@ def _ink(ax: Axes, frame: Floats, per_point: float) -> Floats:
     return np.vstack(found)
 
 
-def _around(anchor: Floats, half: Floats) -> list[tuple[Floats, float]]:
+def _around(anchor: Floats, half: Floats) -> tuple[Floats, Floats]:
+    """The centres that a label may have, and the gap from each to the anchor."""
     sides = _DIRECTIONS / np.abs(_DIRECTIONS).max(axis=1, keepdims=True)
-    return [
-        (anchor + radius * direction + half * side, float(radius))
-        for radius in _RADII
-        for direction, side in zip(_DIRECTIONS, sides, strict=True)
-    ]
+    centres = np.vstack([anchor + radius * _DIRECTIONS + half * sides for radius in _RADII])
+    return centres, np.repeat(_RADII, len(_DIRECTIONS)).astype(float)
 
 
-def _over(anchor: Floats, half: Floats) -> list[tuple[Floats, float]]:
+def _over(anchor: Floats, half: Floats) -> tuple[Floats, Floats]:
     """Places that still cover the anchor, so that a name cannot stray across a curve."""
-    return [(anchor + half * (i, j), 0.0) for j in (0, 0.9, -0.9) for i in (0, 0.4, -0.4, 0.8, -0.8)]
+    shifts = [(i, j) for j in (0, 0.9, -0.9) for i in (0, 0.4, -0.4, 0.8, -0.8)]
+    return anchor + half * shifts, np.zeros(len(shifts))
 
 
-def _cost(
-    centre: Floats, half: Floats, anchor: Floats, gap: float, frame: Floats, ink: Floats, boxes: list[Floats]
-) -> float:
-    low, high = centre - half, centre + half
-    cost = gap / 10 + 3.0 * np.count_nonzero((np.abs(ink - centre) < half).all(axis=1))
-    cost += 300.0 * bool(np.any(low < frame[:2]) or np.any(high > frame[2:]))
-    leader = np.linspace(anchor, np.clip(anchor, low, high), 30)
+def _costs(
+    centres: Floats, half: Floats, anchor: Floats, frame: Floats, ink: Floats, boxes: list[Floats]
+) -> Floats:
+    """Of what a label at each centre would cover, or its leader cross."""
+    low, high = centres - half, centres + half
+    covered = (np.abs(ink[:, 0] - centres[:, :1]) < half[0]) & (np.abs(ink[:, 1] - centres[:, 1:]) < half[1])
+    costs = 3.0 * covered.sum(axis=1) + 300.0 * ((low < frame[:2]) | (high > frame[2:])).any(axis=1)
+    leaders = np.linspace(anchor, np.clip(anchor, low, high), 30)
     for box in boxes:
-        cost += 500.0 * bool(np.all(low < box[2:]) and np.all(high > box[:2]))
-        cost += 90.0 * bool(((leader > box[:2]) & (leader < box[2:])).all(axis=1).any())
-    return float(cost)
+        costs += 500.0 * ((low < box[2:]) & (high > box[:2])).all(axis=1)
+        costs += 90.0 * ((leaders > box[:2]) & (leaders < box[2:])).all(axis=2).any(axis=0)
+    return costs

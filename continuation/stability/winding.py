@@ -179,10 +179,12 @@ def _cutoff(characteristic: Characteristic, omega: Floats, gain: Floats) -> floa
 
 def _past_ripples(characteristic: Characteristic, cutoff: float, ceiling: float) -> float:
     """Where the gain ends near one, even weak harmonics above the declared resonances can lift it over."""
-    resonances = characteristic.poles.imag[characteristic.poles.imag > 0]
+    resonances = characteristic.poles[characteristic.poles.imag > 0]
+    # No ripple is narrower than its damping.
+    spacing = np.maximum(resonances.imag, -resonances.real).min(initial=np.inf)
     while cutoff < _HIGHEST_FREQUENCY:
-        top = 3 * max(cutoff, resonances.max(initial=0))
-        count = _PER_RIPPLE * (top - cutoff) / resonances.min(initial=np.inf)
+        top = 3 * max(cutoff, resonances.imag.max(initial=0))
+        count = _PER_RIPPLE * (top - cutoff) / spacing
         omega = np.linspace(cutoff, top, int(np.clip(count, *_RIPPLE_SAMPLES)))
         high = np.flatnonzero(~(characteristic.gain_bound(omega[:-1]) < ceiling))
         if not len(high):

@@ -84,7 +84,9 @@ class Job:
         """Do the work, print its result and write the files."""
         figures = [path for path in self.paths if path.suffix.lower() in FIGURE_SUFFIXES]
         # Other figures need the solvers, or more data than is worth sending to a second process.
-        with Painter(figures, self.shown, head_start=self.command in ("diagram", "stability")) as painter:
+        with Painter(
+            figures, self.shown, head_start=self.command in ("diagram", "map", "stability")
+        ) as painter:
             with stdout_to_stderr(), sharing_answers():
                 result = work()
             deliver(

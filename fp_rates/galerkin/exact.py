@@ -12,6 +12,7 @@ from fp_rates.network.network import Network
 from fp_rates.network.variation import Variation
 
 if TYPE_CHECKING:
+    from fp_rates.galerkin.sizing import Sizing
     from fp_rates.galerkin.system import GalerkinSystem
 
 _MOST_POPULATIONS = 12
@@ -54,12 +55,22 @@ class _FullSystem(LoopSystem):
             return None
         sizing = Sizing(self.mean_field.name, self.variation, Goal(tolerance=_TOLERANCE))
         sizing.add_hopf(self.balance(p), x, omega)
-
-        def serves(system: GalerkinSystem) -> bool:
-            """At high frequency a fit may stall just above the tolerance, and a new one would do the same."""
-            own = system.mean_field.accuracy.error
-            return sizing.error(system.layout.bases) <= min(max(_TOLERANCE, 1.5 * own), 2 * _TOLERANCE)
-
-        system = next(filter(serves, self._fitted), None) or sizing.system(3)
+        system = self._suitable(sizing)
         self._fitted = (system, *(other for other in self._fitted if other is not system))[:_KEPT_FITS]
         return motion_of(system, x, p) if system.mean_field.accuracy.error < _TOO_ROUGH else None
+
+    def _suitable(self, sizing: Sizing) -> GalerkinSystem:
+        """Earlier bases that serve, or else the latest ones enlarged if they nearly do, or else new ones."""
+        for system in self._fitted:
+            if sizing.error(system.layout.bases) <= _allowed(system):
+                return system
+        if self._fitted and sizing.error(bases := self._fitted[0].layout.bases) < 10 * _TOLERANCE:
+            grown = sizing.system(3, bases)
+            if grown.mean_field.accuracy.error < _allowed(self._fitted[0]) / 1.2:
+                return grown
+        return sizing.system(3)
+
+
+def _allowed(system: GalerkinSystem) -> float:
+    """At high frequency a fit may stall just above the tolerance, and a new one would do the same."""
+    return min(max(_TOLERANCE, 1.5 * system.mean_field.accuracy.error), 2 * _TOLERANCE)

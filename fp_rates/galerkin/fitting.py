@@ -41,9 +41,9 @@ def fit_basis(trials: Sequence[Trial], tolerance: float, most: int = MOST_STATES
 
     `ages` says whether it needs variables for a refractory period.
     """
-    fit = _refined(first_basis(trials, most, ages=ages), trials, tolerance, most)
+    fit = refined(first_basis(trials, most, ages=ages), trials, tolerance, most)
     if fit.error > tolerance and fit.basis.outflow is not None and fit.basis.size < most:
-        absorbing = _refined(first_basis(trials, most, ages=ages, absorbing=True), trials, tolerance, most)
+        absorbing = refined(first_basis(trials, most, ages=ages, absorbing=True), trials, tolerance, most)
         return min(fit, absorbing, key=lambda fit: fit.error)
     return fit
 
@@ -102,7 +102,8 @@ def _distance(outputs: Floats | Complexes, others: Floats | Complexes) -> float:
 
 
 @np.errstate(all="ignore")
-def _refined(basis: Basis, trials: Sequence[Trial], tolerance: float, most: int) -> Fit:
+def refined(basis: Basis, trials: Sequence[Trial], tolerance: float, most: int) -> Fit:
+    """As `fit_basis`, from a given basis."""
     best, guides = Fit(basis, math.inf), list(trials)
     while True:
         errors = [error_of(basis, [trial]) for trial in guides]

@@ -12,7 +12,7 @@ from continuation.systems.system import Floats
 from fp_rates.errors import ValidityWarning
 from fp_rates.galerkin.basis import Basis
 from fp_rates.galerkin.discretised import Discretised
-from fp_rates.galerkin.fitting import MOST_STATES, error_of, fit_basis
+from fp_rates.galerkin.fitting import MOST_STATES, error_of, fit_basis, refined
 from fp_rates.galerkin.system import GalerkinSystem
 from fp_rates.galerkin.trials import SteadyTrial, Trial
 from fp_rates.meanfield.accuracy import Accuracy
@@ -95,10 +95,16 @@ class Sizing:
             error_of(basis, self._trials[kind]) for kind, basis in set(zip(self._kinds, bases, strict=True))
         )
 
-    def fit(self, strictness: float = 1.0) -> Discretised:
-        """On bases that pass the trials at the tolerance divided by `strictness`, or the best allowed."""
+    def fit(self, strictness: float = 1.0, start: Sequence[Basis] = ()) -> Discretised:
+        """On bases that pass the trials at the tolerance divided by `strictness`, or the best allowed.
+
+        They grow from each population's basis in `start`, if that is given.
+        """
+        tolerance, most = self.goal.tolerance / strictness, self.goal.states
         fits = [
-            fit_basis(trials, self.goal.tolerance / strictness, self.goal.states, ages=kind in self._ages)
+            refined(start[self._kinds.index(kind)], trials, tolerance, most)
+            if start
+            else fit_basis(trials, tolerance, most, ages=kind in self._ages)
             for kind, trials in enumerate(self._trials)
         ]
         return self.on([fits[kind].basis for kind in self._kinds], max(fit.error for fit in fits))
@@ -113,9 +119,9 @@ class Sizing:
         """The equations on these bases."""
         return self.on(bases, error).equations(self.variation)
 
-    def system(self, strictness: float = 1.0) -> GalerkinSystem:
+    def system(self, strictness: float = 1.0, start: Sequence[Basis] = ()) -> GalerkinSystem:
         """The equations on the bases of `fit`."""
-        return self.fit(strictness).equations(self.variation)
+        return self.fit(strictness, start).equations(self.variation)
 
     def is_full(self, bases: Sequence[Basis]) -> bool:
         """Whether a basis has as many variables as it may."""

@@ -1,7 +1,7 @@
 """The Fokker-Planck equation itself, linearised through its exact response. It needs no table."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,12 @@ class _Sharing(NamedTuple):
     places: list[int]
 
 
+@lru_cache(maxsize=16)
+def _at_one_frequency(membrane: Membrane, mu: bytes, sigma: bytes, s: complex, voltage: bool) -> Complexes:
+    """At a Hopf point, the differences in the parameters all ask for the same responses."""
+    return responses(membrane, np.frombuffer(mu), np.frombuffer(sigma), np.array([s]), voltage=voltage)
+
+
 class FokkerPlanckLoop(FeedbackLoop):
     """The exact loop, from the linear response of the Fokker-Planck equation at an equilibrium."""
 
@@ -76,9 +82,11 @@ class FokkerPlanckLoop(FeedbackLoop):
         for membrane, solved, members, places in self._distinct:
             spend(len(s) * len(solved))
             voltage = bool(self.balance.per_voltage.any())
-            own = responses(
-                membrane, self._mu[solved], self._sigma[solved], s, voltage=voltage, precise=precise
-            )
+            mu, sigma = self._mu[solved], self._sigma[solved]
+            if len(s) == precise == 1:
+                own = _at_one_frequency(membrane, mu.tobytes(), sigma.tobytes(), complex(s[0]), voltage)
+            else:
+                own = responses(membrane, mu, sigma, s, voltage=voltage, precise=precise)
             out[: own.shape[1], :, members] = own[places].transpose(1, 2, 0)
         out[:2] *= self._rate
         return out

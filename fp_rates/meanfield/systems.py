@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from continuation.cycles.results import Cycle
     from fp_rates.meanfield.base import MeanField
 
+_KEPT_BALANCES = 5
 _MOST_FOLLOWED = 12  # Beyond this many equilibria, mirror images would only slow a diagram down.
 
 
@@ -30,18 +31,19 @@ class NetworkSystem(System):
     def __init__(self, mean_field: "MeanField", variation: Variation) -> None:
         self.mean_field, self.variation = mean_field, variation
         self.parameter_names, self.parameter_values = variation.names, variation.start.copy()
-        self._last_balance: tuple[bytes, Balance] | None = None
+        self._balances: dict[bytes, Balance] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         """A copy is built anew, because compiled code works on addresses."""
         return type(self), (self.mean_field, self.variation)
 
     def balance(self, p: Floats) -> Balance:
-        p = np.asarray(p, float)
-        last = self._last_balance
-        if last is None or last[0] != p.tobytes():
-            last = self._last_balance = (p.tobytes(), self.mean_field.balance.moved(self.variation, p))
-        return last[1]
+        """The last few are kept, since differences in the parameters come back to the same values."""
+        key, known = (p := np.asarray(p, float)).tobytes(), self._balances
+        if (found := known.get(key)) is None:
+            found = self.mean_field.balance.moved(self.variation, p)
+            self._balances = dict([*list(known.items())[-_KEPT_BALANCES:], (key, found)])
+        return found
 
     def parameter_limits(self, index: int) -> tuple[float, float]:
         return self.variation.limits(index)

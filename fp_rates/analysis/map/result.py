@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from continuation.equilibria.partition import Region
-from continuation.equilibria.scan import runs
 from continuation.plotting.plots import POINTS
+from continuation.results import runs
 from continuation.systems.system import Floats
 from fp_rates.abilities import abilities
 from fp_rates.analysis import printing

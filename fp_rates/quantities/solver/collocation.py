@@ -105,22 +105,28 @@ def stationary(m: Membrane, mu: float, D: float, mesh: Mesh) -> Stationary:
         cell[_EDGE, _WIDTH], cell[_EDGE, _ON_BARRIER] = h, on_barrier
         cell[_EDGE, _GAIN], cell[_EDGE, _LOG_SCALE] = gain, level - kappa
         largest = max(largest, level - kappa)
+        fading = math.exp(kappa - barrier)
         for j in range(STAGES):
             potential, cell[_DRIFT, j], _, _ = drift_at(m, mu, V + h * _NODES[j])
             if on_barrier:
                 kappa = (at_well - potential) / D
+                fading = math.exp(kappa - barrier)
             cell[_SCALE, j] = level - kappa
             if m.V_r <= V:
-                cell[_RESET_WEIGHT, j] = h * _TABLEAU[-1, j] * math.exp(kappa - barrier)
+                cell[_RESET_WEIGHT, j] = h * _TABLEAU[-1, j] * fading
         if edges[c + 1] == m.V_r:
-            cell[_EDGE, _AT_RESET] = math.exp(kappa - barrier)
+            cell[_EDGE, _AT_RESET] = fading
         _density_step(cell, D, above * gain)
         above = cell[_EDGE, _DENSITY]
 
     mass = moment = 0.0
+    exponent, scale = largest, 1.0
     for c in range(len(cells)):
         for j in range(STAGES):
-            cells[c, _SCALE, j] = math.exp(cells[c, _SCALE, j] - largest)
+            if cells[c, _SCALE, j] != exponent:  # It seldom changes, except on the barrier.
+                exponent = cells[c, _SCALE, j]
+                scale = math.exp(exponent - largest)
+            cells[c, _SCALE, j] = scale
             part = cells[c, _WEIGHT, j] * cells[c, _SCALE, j]
             mass += part
             moment += part * (edges[c] + cells[c, _EDGE, _WIDTH] * _NODES[j])

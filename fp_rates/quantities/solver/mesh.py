@@ -66,7 +66,9 @@ def _step(m: Membrane, mu: float, D: float, V: float, faded: float, resolution: 
     # Each term is the inverse square of a length: of the waves, of the drift's shape, of the fast solution.
     waves = safety * speed * speed / (A * A + safety * D * speed) / 4
     scale = A * A + D * abs(slope) + 1e-200
-    shape = 3 * slope * slope / scale + 2 * curvature / math.sqrt(scale + (D * D * curvature) ** (2 / 3))
+    shape = 3 * slope * slope / scale
+    if curvature:
+        shape += 2 * curvature / math.sqrt(scale + (D * D * curvature) ** (2 / 3))
     if m.spike != 0:
         shape += 1 / (1.5 * m.Delta_T + 0.3 * max(m.origin - V, 0.0)) ** 2
         # Far up the spike the drift is a plain exponential, with no zero nearby.
