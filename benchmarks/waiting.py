@@ -15,7 +15,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-_RELEASE = "2adcfe8"
+RELEASE = "2adcfe8"
 _ROOT = Path(__file__).parents[1]
 _MICROCIRCUIT = _ROOT / "benchmarks" / "microcircuit.toml"
 _RANDOM = """
@@ -115,14 +115,19 @@ ROWS = (
 )
 
 
-def _run(checkout: Path, arguments: tuple[str, ...], caches: Path) -> Run:
-    """The peak memory is that of the largest process."""
+def environment_for(checkout: Path, caches: Path) -> dict[str, str]:
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(map(str, (checkout, checkout / "tests"))),
         "FP_RATES_CACHE": str(caches / "ours"),
         "NUMBA_CACHE_DIR": str(caches / "numba"),
     }
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
+    return environment
+
+
+def _run(checkout: Path, arguments: tuple[str, ...], caches: Path) -> Run:
+    """The peak memory is that of the largest process."""
+    environment = environment_for(checkout, caches)
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = subprocess.Popen(
@@ -176,8 +181,8 @@ def _line(row: Row, release: Path, folder: Path) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def _export_release(folder: Path) -> Path:
-    archive = subprocess.run(["git", "archive", _RELEASE], cwd=_ROOT, check=True, capture_output=True).stdout
+def export_release(folder: Path) -> Path:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, check=True, capture_output=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     return folder
@@ -185,13 +190,13 @@ def _export_release(folder: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("release", nargs="?", type=Path, help=f"a checkout of {_RELEASE}; by default git's")
+    parser.add_argument("release", nargs="?", type=Path, help=f"a checkout of {RELEASE}; by default git's")
     parser.add_argument("--only", default="", metavar="TEXT", help="the rows whose names hold this text")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        release = arguments.release.resolve() if arguments.release else _export_release(folder / "release")
-        print(f"| Work | {_RELEASE} | Now | Speed-up | Target |\n|---|---|---|---|---|")
+        release = arguments.release.resolve() if arguments.release else export_release(folder / "release")
+        print(f"| Work | {RELEASE} | Now | Speed-up | Target |\n|---|---|---|---|---|")
         for row in ROWS:
             if arguments.only in row.name:
                 print(_line(row, release, folder), flush=True)

@@ -59,7 +59,8 @@ def test_brunels_table(g, eta, frequency_hz):
     changes = {"I_to_E.J": -0.1 * g, "I_to_I.J": -0.1 * g, "mu_ext": eta, "sigma_ext": np.sqrt(0.1 * eta)}
     system = system_of("FP", load("brunel").replace(**changes), {})
     result = find_stability(system, system.equilibria(system.parameter_values)[-1], system.parameter_values)
-    assert result.stable == (frequency_hz is None) and result.notes == ()
+    assert result.stable == (frequency_hz is None)
+    assert ["further right" in note for note in result.notes] == [True] * result.stable
     assert result.stable or result.eigenvalues[0].imag * HZ == pytest.approx(frequency_hz, abs=0.05)
 
 

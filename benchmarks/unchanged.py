@@ -1,0 +1,136 @@
+"""Has the work that release 2adcfe8 timed become slower? `python -m benchmarks.unchanged`.
+
+Each version waits in a process of its own, and the two take short turns, so that the slow spells of a shared
+machine hit both alike. The ratio is the median of those of the turns, with their quartiles.
+"""
+
+import argparse
+import importlib
+import inspect
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+_ROOT = Path(__file__).parents[1]
+_SECONDS_PER_ROW, _TURNS = 4.0, (7, 60)
+
+
+def _module(now: str, then: str):
+    """One of the quantities' modules, in whichever version this process has."""
+    try:
+        return importlib.import_module(f"fp_rates.quantities.{now}")
+    except ImportError:
+        return importlib.import_module(f"fp_rates.quantities.{then}")
+
+
+def _work() -> dict[str, Callable[[], object]]:
+    import fp_rates as fr
+    from benchmarks.reduced import brain
+    from continuation import find_branches, find_curves
+
+    network, plane = fr.load("fig5a-top"), {"mu_ext": (0.0, 4.0), "J": (0.0, 0.05)}
+    neuron, lnexp, exact = network.populations[0].neuron, fr.LNexp(network), fr.FokkerPlanck(network)
+    table, groups = _module("tables.table", "table"), _module("tables.groups", "groups")
+    response, steady = _module("solver.response", "response"), _module("solver.steady", "steady")
+    mu, sigma, s = np.linspace(-1, 5, 241), np.array([1.0, 3.0]), 2j * np.pi * np.linspace(0, 1, 4000)
+
+    def load_table() -> None:
+        table._table.cache_clear()
+        table.get_table(neuron).packed(("log_rate", "V_mean", "tau_mu", "tau_sigma"))
+
+    work = {
+        "Steady states": partial(steady.steady_state, neuron, mu, 2),
+        "Linear response": partial(response.linear_response, neuron, 1.5, 2, s),
+        "Cascade quantities": lambda: [groups.compute(one, neuron, mu, sigma) for one in groups.CASCADE],
+        "Spectral quantities": partial(groups.compute, groups.SPECTRAL, neuron, mu, sigma),
+        "LNexp's table from the cache": load_table,
+    }
+    for kind in (fr.LNexp, fr.LNdos, fr.Spec1, fr.Spec2, fr.FokkerPlanck):
+        work[f"{kind.__name__}, 5 s"] = partial(kind(network).simulate, 5000)
+    large = fr.LNexp(brain(100))
+    work["LNexp, 100 populations, 200 ms"] = partial(large.simulate, 200)
+    unchecked = {"exact": False} if "exact" in inspect.signature(large.stability).parameters else {}
+    work["LNexp, 100 populations, stability alone"] = partial(large.stability, **unchecked)
+    for model, engine in ((lnexp, "native"), (lnexp, "pydstool"), (exact, "native")):
+        line, both = model.system("mu_ext"), model.system(*plane)
+        work[f"{model.name} diagram, {engine}"] = partial(
+            find_branches, line, "mu_ext", (0, 4), engine=engine
+        )
+        work[f"{model.name} map, {engine}"] = partial(find_curves, both, plane, engine=engine)
+    diagram = partial(lnexp.diagram, "mu_ext", (0, 4))
+    work["LNexp cycles"] = partial(diagram, cycles=True, exact=False, engine="native")
+    work["LNexp diagram with its check against FP"] = diagram
+    return work
+
+
+def _serve() -> None:
+    """Print the names of the work, then the CPU time of each that is asked for."""
+    from fp_rates.progress import hide_progress
+
+    warnings.simplefilter("ignore")
+    with hide_progress():
+        work = _work()
+        print(*work, sep="\t", flush=True)
+        for name in sys.stdin:
+            start = time.process_time()
+            work[name.strip()]()
+            print(time.process_time() - start, flush=True)
+
+
+def _server(checkout: Path, caches: Path) -> subprocess.Popen[str]:
+    from benchmarks.waiting import environment_for
+
+    one_core = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-P", os.path.abspath(__file__), "--serve"]
+    environment = environment_for(checkout, caches) | one_core
+    return subprocess.Popen(
+        command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
+
+
+def _turn(servers: list[subprocess.Popen[str]], name: str) -> list[float]:
+    seconds = []
+    for server in servers:
+        print(name, file=server.stdin, flush=True)
+        seconds.append(float(server.stdout.readline()))
+    return seconds
+
+
+def main() -> None:
+    from benchmarks.waiting import RELEASE, export_release
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("release", nargs="?", type=Path, help=f"a checkout of {RELEASE}; by default git's")
+    parser.add_argument("--only", default="", metavar="TEXT", help="the rows whose names hold this text")
+    parser.add_argument("--caches", type=Path, help="a folder in which to keep both versions' caches")
+    arguments = parser.parse_args()
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        release = arguments.release.resolve() if arguments.release else export_release(folder / "release")
+        caches = (arguments.caches or folder).resolve()
+        servers = [
+            stack.enter_context(_server(checkout, caches / name))
+            for checkout, name in ((release, "then"), (_ROOT, "now"))
+        ]
+        names, _ = (server.stdout.readline().strip().split("\t") for server in servers)
+        print(f"| Work | {RELEASE} | Now | Ratio |\n|---|---|---|---|")
+        for name in (name for name in names if arguments.only in name):
+            _turn(servers, name)  # It compiles.
+            count = int(np.clip(_SECONDS_PER_ROW / sum(_turn(servers, name)), *_TURNS))
+            then, now = 1e3 * np.transpose([_turn(servers, name) for _ in range(count)])
+            low, ratio, high = np.quantile(now / then, [0.25, 0.5, 0.75])
+            times = " | ".join(f"{np.median(own):.4g} ms" for own in (then, now))
+            print(f"| {name} | {times} | {ratio:.2f} ({low:.2f} to {high:.2f}) |", flush=True)
+
+
+if __name__ == "__main__":
+    _serve() if sys.argv[1:] == ["--serve"] else main()
