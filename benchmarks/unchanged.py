@@ -21,7 +21,7 @@ from pathlib import Path
 import numpy as np
 
 _ROOT = Path(__file__).parents[1]
-_SECONDS_PER_ROW, _TURNS = 4.0, (7, 60)
+_SECONDS_PER_ROW, _TURNS = 2.5, (7, 60)
 
 
 def _module(now: str, then: str):

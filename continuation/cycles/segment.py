@@ -27,9 +27,8 @@ class Segment:
         self.problem, self.predictor = problem, predictor
         #: The factors of a large system take tens of megabytes, so only one is kept.
         self._latest: tuple[float, Solution] | None = None
-        #: How far each cycle found lies from its prediction, on a mesh in the time of the predictor's orbit.
-        self._corrections = {0.0: predictor.orbit * 0.0}
-        self._mesh = predictor.orbit.mesh
+        self._orbits = {0.0: predictor.orbit}
+        #: Of the latest cycle, from which the next one takes its mesh.
         self._exponents: Complexes | None = None
 
     def mesh_error(self, step: float) -> float:
@@ -42,26 +41,30 @@ class Segment:
     def at(self, step: float) -> Solution:
         if self._latest is None or self._latest[0] != step:
             self._latest, predicted = None, self.predictor.predict(step)
-            normal, start = self.predictor.tangent.warped(predicted.mesh), self.predictor.orbit.mesh
-            if 0 < step <= max(self._corrections):
+            normal = self.predictor.tangent.warped(predicted.mesh)
+            if 0 < step <= max(self._orbits):
                 solution = self._between_known(step, predicted, normal)
             else:
                 solution = self.correct(predicted, normal, step)
-            self._mesh, self._exponents = (
-                _moved(solution.orbit.mesh, predicted.mesh, start),
-                solution.exponents,
-            )
-            self._corrections[step] = (solution.orbit - predicted).warped(self._mesh)
+            self._orbits.pop(step, None)
+            self._orbits[step], self._exponents = solution.orbit, solution.exponents
             self._latest = step, solution
         return self._latest[1]
 
     def _between_known(self, step: float, predicted: OrbitVector, normal: OrbitVector) -> Solution:
-        """On the mesh of the last cycle: a new one for each would make a large multiplier jump about."""
-        before = max(known for known in self._corrections if known < step)
-        after = min(known for known in self._corrections if known >= step)
+        """On the mesh of the latest cycle: a new one for each would make a large multiplier jump about."""
+
+        def correction(known: float) -> OrbitVector:
+            """How far that cycle lies from its prediction, in the time of this step's."""
+            own = self.predictor.predict(known)
+            change = self._orbits[known] - own
+            return change.warped(Mesh(np.interp(change.mesh.edges, own.mesh.edges, predicted.mesh.edges)))
+
+        before = max(known for known in self._orbits if known < step)
+        after = min(known for known in self._orbits if known >= step)
         share = (step - before) * (step + before) / ((after - before) * (after + before))
-        correction = self._corrections[before].on(self._mesh) * (1 - share) + self._corrections[after] * share
-        guess = correction.warped(_moved(self._mesh, self.predictor.orbit.mesh, predicted.mesh)) + predicted
+        mesh = correction(next(reversed(self._orbits))).mesh
+        guess = predicted.on(mesh) + correction(before) * (1 - share) + correction(after) * share
         reach = step + self.mesh_error(step)
         return converge(
             self.problem, guess, [normal], reach=reach, exponents=self._exponents, strictness=_STRICTNESS
@@ -102,8 +105,3 @@ class Segment:
         near = self.at(step).orbit
         guess = replace(near, fractions=np.array([fraction]))
         return step, self.correct(guess, near.parameter_axis(), length)
-
-
-def _moved(mesh: Mesh, source: Mesh, target: Mesh) -> Mesh:
-    """Under the warp of time that takes the source to the target."""
-    return Mesh(np.interp(mesh.edges, source.edges, target.edges))

@@ -19,7 +19,7 @@ from continuation.systems.linearisation import delay_matrix, least_singular_vect
 from continuation.systems.system import Complexes, DynamicalSystem, Floats, System
 
 _DIFFERENCE = 1e-4
-#: Past this many variables, inverse iteration is quicker than a singular value decomposition.
+#: Past this many variables, the arithmetic costs more than the calls, and other methods are quicker.
 _MANY_VARIABLES = 24
 
 
@@ -86,22 +86,25 @@ class _Forms(NamedTuple):
 
 def _exact_forms(system: DynamicalSystem, history: Floats, mode: Complexes, p: Floats) -> _Forms | None:
     """Both follow by polarisation from the derivatives along single directions."""
-    conjugate = mode.conj()
-    found = system.directional_derivatives(
-        history, np.array([conjugate, mode + conjugate, mode - conjugate]), p
-    )
-    if found is None:
+    conjugate, scale = mode.conj(), system.state_scale
+    # For a short history, one call also gives B(phi, .) on a whole basis, and spares a second call.
+    count = history.size if history.size <= _MANY_VARIABLES else 0
+    basis = np.eye(count, history.size).reshape(count, *history.shape) * scale
+    directions = np.concatenate([[conjugate, mode + conjugate, mode - conjugate], mode + basis, mode - basis])
+    if (found := system.directional_derivatives(history, directions, p)) is None:
         return None
+    second, third = found
 
     def bilinear(partners: Complexes) -> Complexes:
+        if count:
+            return (partners / scale).reshape(-1, count) @ (second[3 : 3 + count] - second[3 + count :]) / 4
         # A partner much larger or smaller than the mode would cost digits.
-        sizes = np.abs(partners / system.state_scale).max(axis=(1, 2))[:, None] + 1e-300
+        sizes = np.abs(partners / scale).max(axis=(1, 2))[:, None] + 1e-300
         units = partners / sizes[..., None]
         both = system.directional_derivatives(history, np.concatenate([mode + units, mode - units]), p)
         assert both is not None
         return (both[0][: len(units)] - both[0][len(units) :]) * sizes / 4
 
-    second, third = found
     quadratic = np.array([second[0].conj(), (second[1] - second[2]) / 4])
     return _Forms(bilinear, quadratic, (third[1] - third[2] - 2 * third[0]) / 6)
 

@@ -172,7 +172,8 @@ def couple(
     short_loops()
     code = carray(untyped(code_at), 1, CODE)[0]
     begin_sums(order, carray(untyped(populations), count, POPULATION), 1.0)
-    begin_sums(order, carray(untyped(code.synapses), code.synapse_count, SYNAPSE), 1.0)
+    if code.synapse_count:
+        begin_sums(order, carray(untyped(code.synapses), code.synapse_count, SYNAPSE), 1.0)
     gather(order, carray(untyped(links), link_count, LINK), pointer(x), pointer(velocity))
     if code.synapse_count:
         own = 8 * count * code.size

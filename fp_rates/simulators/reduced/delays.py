@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.systems.system import Floats
-from fp_rates.compiled import inner, subroutine
+from fp_rates.compiled import inner, internal
 from fp_rates.records import RecordArray
 from fp_rates.reduced.assembly import Assembly
 from fp_rates.reduced.coupling import at, send, unsigned
@@ -147,7 +147,8 @@ def arrive(connections: RecordArray, past: Floats, position: float, newest: int,
                 c.arriving[signal] = _read(past[signal, c.source], unsigned(first & (ring - 1)), weights)
 
 
-@subroutine
+# Inlined, as it would be by its caller's flag, its loops would not be vectorised.
+@internal(_nrt=False, forceinline=False)
 def sum_block(delays: Delays, step: int) -> None:
     """Sum the lines' input at `step` and the `BLOCK` steps after it, and take their stages to the last."""
     past, lines, stages, sums, passing = delays

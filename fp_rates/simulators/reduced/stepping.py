@@ -208,7 +208,6 @@ def _correct(space: Workspace, dt: float, damped: bool) -> float:
 @kernel(_nrt=False, no_cfunc_wrapper=True)
 def second_order_steps(space: Workspace, first: int, last: int) -> int:
     """As `euler_steps`, with Heun's method or the exponential one, which may split a step into parts."""
-    short_loops()
     code, run, past = space.records.code[0], space.runs[0], space.delays.past
     count = len(space.records.populations)
     (x, slope, decay), dt, adaptive = space.current, run.dt, run.method == EXPONENTIAL
