@@ -5,6 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import zgetrf, zgetrs
 
 from continuation.errors import ComputationError
 from continuation.systems.system import Characteristic, Complexes, Floats
@@ -20,6 +21,8 @@ _ENTRIES_PER_CALL = 400_000
 #: Frequencies taken over from a neighbouring equilibrium lie this much closer than it needed.
 _MARGIN = 1.35
 _NEAR_ONE = 0.5
+#: Past this size, a loop in Python costs less than NumPy's second factorisation.
+_LARGE_MATRIX = 24
 _PER_RIPPLE, _RIPPLE_SAMPLES = 8, (32, 1000)
 _AROUND_A_POLE = np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4])
 
@@ -74,6 +77,8 @@ class Determinant:
             logs = np.log(determinants)
             probes = (u * x * d - u * y * b - v * x * c + v * y * a) / determinants
             probes[determinants == 0] = np.inf
+        elif self.size > _LARGE_MATRIX:
+            logs, probes = np.transpose([_log_and_probe(matrix) for matrix in matrices])
         else:
             signs, moduli = np.linalg.slogdet(matrices)
             regular = np.isfinite(moduli)
@@ -85,6 +90,16 @@ class Determinant:
         for root in set(self.known.tolist()):
             probes *= s - root
         return logs, probes
+
+
+def _log_and_probe(matrix: Complexes) -> tuple[complex, complex]:
+    """From one factorisation, of the transpose, which is laid out as LAPACK wants it."""
+    factors, pivots, singular = zgetrf(matrix.T)
+    if singular:
+        return -np.inf, np.inf
+    left, right = _probe_vectors(len(matrix))
+    swaps = np.count_nonzero(pivots != np.arange(len(matrix)))
+    return np.log(factors.diagonal()).sum() + 1j * np.pi * swaps, zgetrs(factors, pivots, left)[0] @ right
 
 
 @cache
