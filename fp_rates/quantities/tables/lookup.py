@@ -28,10 +28,10 @@ from fp_rates.compiled import inner, kernel, subroutine
 TERMS = 6
 LANES = 4
 BLOCK = TERMS * TERMS * LANES
-#: A cell is remembered as the address of its coefficients, its edges in mu and sigma, and the address of any
-#: roots. Zeros mean none.
-CELL = 6
-_ADDRESS, _MU_LOW, _MU_HIGH, _SIGMA_LOW, _SIGMA_HIGH, _ROOTS = range(CELL)
+#: A cell is remembered as the address of its coefficients, its edges in mu and sigma, and the addresses of a
+#: patch's switch and roots. Zeros mean none.
+CELL = 7
+_ADDRESS, _MU_LOW, _MU_HIGH, _SIGMA_LOW, _SIGMA_HIGH, _SWITCH, _ROOTS = range(CELL)
 _HEADER = 5
 _MU_COUNT, _SIGMA_COUNT, _BLOCKS, _START, _INDEX = range(_HEADER)
 _CACHE_LINE = 8
@@ -144,38 +144,39 @@ def _search(table: Floats, first: int, count: int, value: float) -> int:
     return low
 
 
+@inner
+def _holds(cell: Floats, mu: float, sigma: float) -> bool:
+    return cell[_MU_LOW] <= mu < cell[_MU_HIGH] and cell[_SIGMA_LOW] <= sigma < cell[_SIGMA_HIGH]
+
+
 @subroutine
 def _enter(table_address: int, cell: Floats, mu: float, sigma: float) -> bool:
     table = pointer(table_address)
-    n_mu, n_sigma = int(table[_MU_COUNT]), int(table[_SIGMA_COUNT])
-    i, j = _search(table, _HEADER, n_mu, mu), _search(table, _HEADER + n_mu, n_sigma, sigma)
-    if i < 0 or j < 0:
-        return False
-    number, size = i * (n_sigma - 1) + j, int(table[_BLOCKS]) * BLOCK
-    cell[_ADDRESS], cell[_ROOTS] = table_address + 8 * (int(table[_START]) + number * size), 0
-    for side in range(2):
-        cell[_MU_LOW + side] = table[_HEADER + i + side]
-        cell[_SIGMA_LOW + side] = table[_HEADER + n_mu + j + side]
-    patch = int(table[int(table[_INDEX]) + number]) if table[_INDEX] else 0
-    if patch:
-        switch = 0.0
-        for k in range(TERMS - 1, -1, -1):
-            along_sigma = 0.0
-            for power in range(TERMS - 1, -1, -1):
-                along_sigma = (
-                    along_sigma * (sigma - cell[_SIGMA_LOW]) + table[patch + (k * TERMS + power) * LANES]
-                )
-            switch = switch * (mu - cell[_MU_LOW]) + along_sigma
-        cell[_ADDRESS] = table_address + 8 * (patch + BLOCK + (0 if switch > 0 else size))
-        cell[_ROOTS] = table_address + 8 * (patch + BLOCK + 2 * size)
-        cell[_MU_HIGH] = cell[_MU_LOW]  # The side holds for this point alone, so the cell is not remembered.
+    size = int(table[_BLOCKS]) * BLOCK
+    if not _holds(cell, mu, sigma):
+        n_mu, n_sigma = int(table[_MU_COUNT]), int(table[_SIGMA_COUNT])
+        i, j = _search(table, _HEADER, n_mu, mu), _search(table, _HEADER + n_mu, n_sigma, sigma)
+        if i < 0 or j < 0:
+            return False
+        number = i * (n_sigma - 1) + j
+        cell[_ADDRESS] = table_address + 8 * (int(table[_START]) + number * size)
+        for side in range(2):
+            cell[_MU_LOW + side] = table[_HEADER + i + side]
+            cell[_SIGMA_LOW + side] = table[_HEADER + n_mu + j + side]
+        patch = int(table[int(table[_INDEX]) + number]) if table[_INDEX] else 0
+        cell[_SWITCH] = table_address + 8 * patch if patch else 0
+        cell[_ROOTS] = table_address + 8 * (patch + BLOCK + 2 * size) if patch else 0
+    if cell[_SWITCH]:
+        along_mu, along_sigma = _rule(mu - cell[_MU_LOW], 0), _rule(sigma - cell[_SIGMA_LOW], 0)
+        above = _contract(int(cell[_SWITCH]), along_mu, along_sigma)[0] > 0
+        cell[_ADDRESS] = cell[_SWITCH] + 8 * (BLOCK + (0 if above else size))
     return True
 
 
 @inner
 def locate(table_address: float, cell: Floats, mu: float, sigma: float) -> bool:
-    """Move `cell` to the one that holds (mu, sigma), unless it is there. False outside the table."""
-    if cell[_MU_LOW] <= mu < cell[_MU_HIGH] and cell[_SIGMA_LOW] <= sigma < cell[_SIGMA_HIGH]:
+    """Move `cell` to the one that holds (mu, sigma), and in a patch to its side. False outside the table."""
+    if _holds(cell, mu, sigma) and not cell[_SWITCH]:
         return True
     return _enter(int(table_address), cell, mu, sigma)
 
