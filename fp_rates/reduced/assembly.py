@@ -66,20 +66,16 @@ class Assembly:
         #: Whether the highest derivative of a rate feeds back at once, and whether r'' does after a delay.
         self.implicit = bool(module.ORDER and (sharp & (self.connections["lag"] == 0)).any())
         self.neutral = bool(module.ORDER == 2 and (sharp & (self.connections["lag"] > 0)).any())
-        functions = [getattr(module, name).address for name in FUNCTIONS]
-        functions += [
-            getattr(self.synapse_module, name).address if len(self.synapses) else 0
-            for name in SYNAPSE_FUNCTIONS
-        ]
-        synapses = self.synapses.ctypes.data, len(self.synapses)
-        closing, self._work = 0, np.zeros((count, count + 4))
+        code, self._work = np.zeros(1, CODE), np.zeros((count, count + 4))
+        code["size"], code["order"], code["work"] = self.size, module.ORDER, self._work.ctypes.data
+        for name in FUNCTIONS:
+            code[name] = getattr(module, name).address
+        for name in SYNAPSE_FUNCTIONS if len(self.synapses) else ():
+            code[name] = getattr(self.synapse_module, name).address
         if self.implicit:
             from fp_rates.reduced.implicit import close_loop
 
-            closing = close_loop.address
-        code = np.array(
-            [(*functions, *synapses, self.size, module.ORDER, closing, self._work.ctypes.data)], CODE
-        )
+            code["implicit"] = close_loop.address
         self.records = Records(
             code, self.populations, self.connections, self.links, self.synapses, self.poisson
         )

@@ -83,12 +83,15 @@ def refresh(records: Records) -> None:
     """Update what follows from the parameters, and from where the records lie."""
     short_loops()
     populations, connections, links = records.populations, records.connections, records.links
+    code, synapses = records.code[0], records.synapses
+    code.populations, code.count = at(populations, 0), len(populations)
+    code.links, code.link_count = at(links, 0), len(links)
+    code.synapses, code.synapse_count = at(synapses, 0), len(synapses)
     for k in range(len(populations)):
         population = populations[k]
         population.per_C, population.per_tau_w = 1 / population.C, 1 / population.tau_w
         population.external[0] = population.mu_ext
         population.external[1] = population.sigma_ext * population.sigma_ext
-    synapses = records.synapses
     for k in range(len(synapses)):
         synapse = synapses[k]
         synapse.external[0] = synapse.external[1] = 0.0
@@ -157,30 +160,28 @@ def gather(order: int, links: RecordArray, x: Floats, velocity: Floats) -> None:
 
 # Numba makes arrays from addresses only with its reference counts on, even though these have none.
 @kernel(_nrt=True, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def couple(
-    order: int,
-    code_at: int,
-    populations: int,
-    count: int,
-    links: int,
-    link_count: int,
-    x: int,
-    decay: int,
-    velocity: int,
-) -> None:
+def couple(order: int, code_at: int, x: int, decay: int, velocity: int) -> None:
     """From the populations' signals to their inputs. It takes addresses, as generated code has them."""
     short_loops()
     code = carray(untyped(code_at), 1, CODE)[0]
+    populations, count = code.populations, code.count
     begin_sums(order, carray(untyped(populations), count, POPULATION), 1.0)
     if code.synapse_count:
         begin_sums(order, carray(untyped(code.synapses), code.synapse_count, SYNAPSE), 1.0)
-    gather(order, carray(untyped(links), link_count, LINK), pointer(x), pointer(velocity))
+    gather(order, carray(untyped(code.links), code.link_count, LINK), pointer(x), pointer(velocity))
     if code.synapse_count:
         own = 8 * count * code.size
         _call(
             code.transmit,
             (populations, count, code.synapses, code.synapse_count, x + own, decay + own, velocity + own),
         )
+
+
+@kernel(_nrt=True, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def populations_of(code_at: int) -> tuple[int, int]:
+    """For generated code: the address of the populations' records, and their number."""
+    code = carray(untyped(code_at), 1, CODE)[0]
+    return code.populations, code.count
 
 
 @inner
@@ -190,10 +191,8 @@ def network_flow(records: Records, x: Floats, velocity: Floats, decay: Floats, l
     `leap` is 0, or the address of (steps, dt, len(x)): that many Euler steps then come first, and are counted
     down. They hold all that is outside x constant, and do not close an implicit loop.
     """
-    code, populations, links = records.code[0], records.populations, records.links
-    places = (at(records.code, 0), at(populations, 0), len(populations), at(links, 0), len(links))
-    vectors = (at(x, 0), at(decay, 0), at(velocity, 0))
-    outside = _call(code.network, (*places, *vectors, leap))
+    code, places = records.code[0], (at(records.code, 0), at(x, 0), at(decay, 0), at(velocity, 0))
+    outside = _call(code.network, (*places, leap))
     if code.implicit and not outside:
-        _call(code.implicit, (*places, *vectors, at(records.connections, 0)))
+        _call(code.implicit, (*places, at(records.connections, 0)))
     return outside

@@ -21,7 +21,7 @@ _HEADER = """\
 from numpy import exp, sqrt
 
 from fp_rates.compiled import callback, inner, short_loops
-from fp_rates.reduced.coupling import couple
+from fp_rates.reduced.coupling import couple, populations_of
 from fp_rates.quantities.tables.lookup import block_values, block_values_with_roots, locate, pointer
 """
 # With each phase inlined in a loop of its own, the processor overlaps the populations.
@@ -37,8 +37,9 @@ def flow(population, x, extra, out):
 
 
 @callback
-def network(code, populations, count, links, link_count, x, decay, velocity, leap_at):
+def network(code, x, decay, velocity, leap_at):
     short_loops()
+    populations, count = populations_of(code)
     state, slope, leap = pointer(x), pointer(velocity), pointer(leap_at)
     while True:
         if ORDER:
@@ -51,7 +52,7 @@ def network(code, populations, count, links, link_count, x, decay, velocity, lea
             population, own = populations + k * {POPULATION_BYTES}, 8 * SIZE * k
             if own_signals(population, x + own, velocity + own, population + {8 * offset("signals")}):
                 return k + 1
-        couple(ORDER, code, populations, count, links, link_count, x, decay, velocity)
+        couple(ORDER, code, x, decay, velocity)
         for k in range(count):
             population, own = populations + k * {POPULATION_BYTES}, 8 * SIZE * k
             if own_flow(population, x + own, decay + own, velocity + own):

@@ -51,24 +51,12 @@ def _subtract_probed_gains(top: int, populations: RecordArray, places: tuple[int
 
 
 @callback
-def close_loop(
-    code_at: int,
-    populations_at: int,
-    count: int,
-    links_at: int,
-    link_count: int,
-    x: int,
-    decay: int,
-    velocity: int,
-    connections_at: int,
-) -> int:
+def close_loop(code_at: int, x: int, decay: int, velocity: int, connections_at: int) -> int:
     """Correct `velocity`, which was computed without the loop. It takes addresses, as `couple` does."""
     short_loops()
-    places = (code_at, populations_at, count, links_at, link_count, x, decay, velocity)
-    code, populations = (
-        carray(untyped(code_at), 1, CODE)[0],
-        carray(untyped(populations_at), count, POPULATION),
-    )
+    code, places = carray(untyped(code_at), 1, CODE)[0], (code_at, x, decay, velocity)
+    count = code.count
+    populations = carray(untyped(code.populations), count, POPULATION)
     top, work = code.order, carray(untyped(code.work), (count, count + 4), np.float64)
     for k in range(count):
         population, own = populations[k], 8 * k * code.size
@@ -89,9 +77,9 @@ def close_loop(
     if code.synapse_count:
         _subtract_probed_gains(top, populations, places, work)
     else:
-        links = carray(untyped(links_at), link_count, LINK)
-        connections = carray(untyped(connections_at), link_count, CONNECTION)
-        for index in range(link_count):
+        links = carray(untyped(code.links), code.link_count, LINK)
+        connections = carray(untyped(connections_at), code.link_count, CONNECTION)
+        for index in range(code.link_count):
             c, link = connections[index], links[index]
             if c.lag == 0 and c.stages == 0:
                 work[c.target, c.source] -= (

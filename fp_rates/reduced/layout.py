@@ -85,7 +85,9 @@ SYNAPSE_FUNCTIONS = ("transmit", "synapse_jacobian", "shift_jacobian")
 CODE = np.dtype(
     [
         *((name, np.int64) for name in FUNCTIONS + SYNAPSE_FUNCTIONS),  # Addresses.
-        *((name, np.int64) for name in ("synapses", "synapse_count")),  # Where generated code finds these.
+        # Where generated code finds the records. As arguments they would not fit the processor's registers.
+        *((name, np.int64) for name in ("populations", "count", "links", "link_count")),
+        *((name, np.int64) for name in ("synapses", "synapse_count")),
         ("size", np.int64),  # State variables per population.
         ("order", np.int64),  # The highest time derivative of the input that the model needs.
         ("implicit", np.int64),  # Where an undelayed connection feeds that back, the address of `close_loop`.
