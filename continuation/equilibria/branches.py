@@ -76,10 +76,13 @@ def find_branches(
     inside[free] = bounds[0] + _SEARCHES[0] * (bounds[1] - bounds[0])
     if survey.engine is None or not survey.scans:
         raise request.no_equilibrium(system, inside, survey.notes)
+    branches = [scan.branch() for scan in survey.scans]
     troubled = any(scan.notes or "no_convergence" in " ".join(scan.track.ends) for scan in survey.scans)
     if (troubled or survey.notes) and (cause := system.diagnose(inside)):
+        # With a singular Jacobian, rounding decides whether Newton's method ends anywhere.
+        if all(len(branch.states) == 1 for branch in branches):
+            raise request.no_equilibrium(system, inside, survey.notes)
         survey.notes.append(cause)
-    branches = [scan.branch() for scan in survey.scans]
     return Diagram(
         engine=survey.engine.name,
         free=free,
