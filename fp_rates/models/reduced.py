@@ -68,7 +68,8 @@ class ReducedModel(DifferentialModel):
             ``"exponential"``, the default, splits a step wherever its error estimate asks for it.
             ``"euler"`` and ``"heun"`` are the paper's schemes, with a fixed step.
         dt
-            The longest step, in ms: by default 0.05, or 0.01 for the paper's schemes.
+            The longest step, in ms: by default 0.05, or 0.01 for the paper's schemes. It is 0.025 for
+            spec2 with a fixed delay and `tau_d` = 0.
         sample_dt
             The spacing of the recorded samples, in ms. It and `dt` shrink just enough to divide the duration.
 

@@ -21,6 +21,14 @@ def test_fig5_is_converged_with_default_settings(kind, example):
     assert usual.max_rate_hz == pytest.approx(fine.max_rate_hz, rel=1e-2)
 
 
+def test_a_neutral_rhythm_is_converged_whatever_the_rounding():
+    model = fr.Spec2(fr.load("fig5b-bottom"))
+    fine = model.simulate(1000, method="heun", dt=0.004)
+    mu_ext = model.network.populations[0].mu_ext
+    frequencies = [model.replace(mu_ext=mu_ext + k * 1e-11).simulate(1000).frequency_hz for k in range(40)]
+    assert frequencies == pytest.approx([fine.frequency_hz] * 40, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("kind", "example", "frequency", "peak"),
     [

@@ -24,6 +24,8 @@ METHODS = {
     "euler": (stepping.EULER, 0.01),
     "heun": (stepping.HEUN, 0.01),
 }
+#: A delayed r'' has jumps, which the grid of steps moves. At 0.05 ms that shifts a frequency by up to 0.1%.
+_NEUTRAL_STEP = 0.025
 SHORTEST_STEP = 1e-4
 MAX_STORED_NUMBERS = 250_000_000
 _RECORDED_STATES = 48
@@ -42,7 +44,7 @@ def _longest_step(method: str, dt: float | None, assembly: Assembly, drive: Driv
         raise InputError(f"d = {delay:g} ms is shorter than the least step, {SHORTEST_STEP:g} ms; set d = 0.")
     limit = min(delay, math.inf if drive.constant else drive.dt)
     if dt is None:
-        return min(METHODS[method][1], limit)
+        return min(METHODS[method][1], _NEUTRAL_STEP if assembly.neutral else math.inf, limit)
     if _interval("dt", dt) > limit * (1 + 1e-9):
         cause = "the shortest fixed delay" if limit == delay else "the spacing of the input's samples"
         raise InputError(f"dt = {dt:g} ms is longer than {cause}; use at most {limit:g} ms.")
