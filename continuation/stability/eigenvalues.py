@@ -163,7 +163,9 @@ def _roots_near_axis(
         # Beside a second root, the critical one is known too roughly to be divided out, and is found again.
         roots = roots[np.hypot(roots.real, np.abs(roots.imag) - omega) > 1e-3 * omega]
     count = _checked_count(determinant, line, roots)
-    roots = np.append(np.full(max(count - _unstable(roots), 0), np.nan), roots)
+    # Rounding may put a root on the axis to the right for the count, and to the left for the search.
+    located = int(np.sum(roots.real > -_ON_THE_AXIS * np.abs(roots)))
+    roots = np.append(np.full(max(count - located, 0), np.nan), roots)
     return Spectrum(count, roots, copies, complete=False, samples=len(line.s)), line
 
 

@@ -15,6 +15,7 @@ _LARGEST_CHANGE = 0.7
 _LARGEST_BEND = 0.4
 _DELAY_PHASE_STEP = 0.9
 _FINEST = 1e-12
+_LEAST_NEED = 1e-3
 _HIGHEST_FREQUENCY = 1e7
 _MOST_SAMPLES = 400_000
 _ENTRIES_PER_CALL = 400_000
@@ -253,7 +254,8 @@ def _resolved(determinant: Determinant, s: Complexes, logs: Complexes, probes: C
         steps, changes = s[1:] - s[:-1], floored[1:] - floored[:-1]
         changes.imag = (changes.imag + np.pi) % (2 * np.pi) - np.pi
         needs = _needs(steps, changes)
-        needs[np.abs(steps) < _FINEST * (np.abs(s[1:]) + determinant.lowest)] = 1
+        # Steps that cannot be cut further are not handed on either, or each neighbour would multiply them.
+        needs[np.abs(steps) < _FINEST * (np.abs(s[1:]) + determinant.lowest)] = _LEAST_NEED
         if needs.max() <= 1:
             break
         split, share = _cuts(np.ceil(needs).astype(int))
@@ -282,7 +284,7 @@ def _needs(steps: Complexes, changes: Complexes) -> Floats:
     slopes, bends = changes / steps, np.zeros(len(steps) + 1)
     bends[1:-1] = np.abs(slopes[1:] - slopes[:-1])
     bend = np.maximum(bends[1:], bends[:-1]) * np.abs(steps)
-    return np.fmax(np.abs(changes) / _LARGEST_CHANGE, np.sqrt(bend / _LARGEST_BEND)).clip(1e-3, 4)
+    return np.fmax(np.abs(changes) / _LARGEST_CHANGE, np.sqrt(bend / _LARGEST_BEND)).clip(_LEAST_NEED, 4)
 
 
 def _too_many(top: float) -> Uncountable:

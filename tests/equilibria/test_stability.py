@@ -150,6 +150,13 @@ def test_steps_that_share_their_frequencies_are_each_counted_in_full():
         assert np.all(np.abs(located[:, None] - exact).min(axis=1) < 1e-2 * np.abs(located.real))
 
 
+def test_a_root_within_rounding_of_the_axis_is_located_on_whichever_side_it_is_counted():
+    gains = np.pi / 2 * (1 + np.finfo(float).eps * np.arange(-40, 41))
+    found = spectra(problems.wright(), np.zeros((81, 1)), gains[:, None], [None] * 81)
+    assert [spectrum.roots[0] for spectrum in found] == pytest.approx([0.5j * np.pi] * 81, abs=1e-9)
+    assert max(spectrum.samples for spectrum in found) < 10 * found[0].samples
+
+
 @pytest.mark.parametrize("coupling", [None, 0, 1], ids=["simple", "double", "defective"])
 def test_a_watched_root_on_the_brink_has_its_multiplicity(coupling):
     gain = np.pi / 2 + 1e-5
