@@ -1,11 +1,12 @@
 """The cycles of the Fokker-Planck equation, beside AUTO-07p on the same equations where it can state them."""
 
 import resource
+import subprocess
 import tempfile
 from pathlib import Path
 
 import fp_rates as fr
-from benchmarks.harness import Figure, cpu_seconds
+from benchmarks.harness import Figure, children_seconds, cpu_seconds
 from fp_rates.progress import hide_progress
 from tests import auto07p
 
@@ -14,11 +15,7 @@ _CASES = [
     ("fig5b-top", "J", (-0.06, -0.005), 10.0),
     ("ei", "E.mu_ext", (0.0, 2.0), 30.0),
 ]
-
-
-def _children_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+_AUTO_LIMIT_S = 180
 
 
 def _auto(network: fr.Network, param: str, bounds: tuple[float, float]) -> str:
@@ -29,14 +26,17 @@ def _auto(network: fr.Network, param: str, bounds: tuple[float, float]) -> str:
         return "AUTO-07p is not installed"
     with tempfile.TemporaryDirectory() as folder:
         paths = fr.Galerkin(network).to_auto(Path(folder) / "network", {param: bounds})
-        auto = auto07p.Auto(folder, *(path.read_text() for path in paths))
-        began, ends, reached = _children_seconds(), [], []
+        auto = auto07p.Auto(folder, *(path.read_text() for path in paths), limit=_AUTO_LIMIT_S)
+        began, ends, reached = children_seconds(), [], []
         for hopf in (one for one in auto.run() if one.kind == "hopf"):
             if not any(abs(hopf.par[1] - value) < 1e-3 for value in reached):
-                last = auto.run(hopf, IPS=2, ICP=[1, 11], NMX=200)[-1]
+                try:
+                    last = auto.run(hopf, IPS=2, ICP=[1, 11], NMX=200)[-1]
+                except subprocess.TimeoutExpired:
+                    return f"AUTO-07p: stopped after {_AUTO_LIMIT_S} s on the branch from {hopf.par[1]:.4g}"
                 ends.append(f"from {hopf.par[1]:.4g} to {last.par[1]:.4g} ({last.kind})")
                 reached.append(last.par[1])
-        return f"AUTO-07p, without compiling: {_children_seconds() - began:.1f} s, {' and '.join(ends)}"
+        return f"AUTO-07p, without compiling: {children_seconds() - began:.1f} s, {' and '.join(ends)}"
 
 
 def run(scale: int = 1) -> list[Figure]:

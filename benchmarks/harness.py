@@ -1,5 +1,6 @@
 """What every benchmark shares."""
 
+import resource
 import subprocess
 import time
 import venv
@@ -20,13 +21,19 @@ class Figure:
     at_least: bool = False
 
 
+def children_seconds() -> float:
+    """The CPU time of the child processes that have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The least CPU time of several runs, summed over threads. Compile and fill caches beforehand."""
+    """The least CPU time of several runs, summed over threads and forks. Compile and fill caches first."""
     times = []
     for _ in range(repeats):
-        start = time.process_time()
+        start = time.process_time() + children_seconds()
         work()
-        times.append(time.process_time() - start)
+        times.append(time.process_time() + children_seconds() - start)
     return min(times)
 
 

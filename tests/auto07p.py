@@ -43,17 +43,22 @@ class Solution(NamedTuple):
 
 
 class Auto:
-    """Compiles the Fortran 90 text `equations` in `folder`. `constants` is the text of a constants file."""
+    """Compiles the Fortran 90 text `equations` in `folder`. `constants` is the text of a constants file.
 
-    def __init__(self, folder, equations, constants=""):
-        self.folder, self.constants = Path(folder), constants
+    A run that takes more than `limit` seconds raises `subprocess.TimeoutExpired`.
+    """
+
+    def __init__(self, folder, equations, constants="", limit=None):
+        self.folder, self.constants, self.limit = Path(folder), constants, limit
         (self.folder / "problem.f90").write_text(equations)
         objects = sorted(map(str, LIBRARY.glob("*.o")))
         self._call("gfortran", "-O2", "-fopenmp", "problem.f90", *objects, "-o", "problem.exe")
 
     def _call(self, *command):
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
-        done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=self.folder, env=environment, capture_output=True, text=True, timeout=self.limit
+        )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
