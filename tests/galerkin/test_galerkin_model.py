@@ -114,6 +114,17 @@ def test_it_continues_in_the_neurons_parameters(name, bounds):
         assert point.value == pytest.approx(point.exact.value, abs=3e-3 * np.ptp(bounds))
 
 
+@pytest.mark.parametrize("engine", [None, "native"])
+def test_its_map_has_the_exact_onset_and_the_change_of_criticality(engine):
+    plane = fr.Galerkin(SLOW).map(mu_ext=(0.5, 1.2), J=(0.03, 0.036), engine=engine, exact=False)
+    (curve,), (point,) = plane.curves, plane.points
+    assert curve.ends == ("bound", "bound")
+    assert point.kind == "generalized_hopf" and point.values[1] == pytest.approx(0.03315, rel=5e-3)
+    for mu_ext, J in curve.values[[0, -1]]:
+        (onset,) = fr.FokkerPlanck(SLOW.replace(J=J)).diagram("mu_ext", (0.5, 1.2)).points
+        assert mu_ext == pytest.approx(onset.value, rel=1e-3)
+
+
 def test_a_cap_that_is_too_low_is_reported_in_the_result(tmp_path):
     with pytest.warns(fr.ValidityWarning, match="above the tolerance"):
         result = fr.Galerkin(SLOW, states=12).stability()

@@ -115,3 +115,17 @@ def test_a_stiff_hopf_curve_whose_frequency_changes_a_thousandfold():
 def test_a_fixed_delay_is_refused():
     with pytest.raises(InputError, match=r"native engine.*Erlang"):
         walk(problems.wright(), "equilibrium", [0], [1], [(0, 2)])
+
+
+@pytest.mark.parametrize("fast", [1e3, 1e6])
+def test_a_hopf_curve_beside_a_fast_mode_that_every_variable_shares(fast):
+    mixing = sp.Matrix([[2, 1, 1], [1, 3, -1], [-1, 1, 2]])
+    first, second, third = mixing @ sp.Matrix([x, y, z])
+    growth = a - b**2
+    unmixed = sp.Matrix([growth * first - second, first + growth * second, -fast * third])
+    equations = dict(zip((x, y, z), mixing.inv() @ unmixed, strict=True))
+    system = SymbolicSystem(equations, {a: 0, b: 0}, guesses=[[0, 0, 0]])
+    for path in walk(system, "hopf", [0, 0, 0], [0.25, 0.5], [(-1, 2), (0, 1)], omega=1):
+        assert path.end == "bound"
+        assert path.parameters[:, 0] == pytest.approx(path.parameters[:, 1] ** 2, abs=1e-7)
+        assert path.omega == pytest.approx(1, abs=1e-7)

@@ -11,8 +11,13 @@ from continuation.systems.system import Floats
 
 
 def hopf_matrix(jacobian: Floats, k: float) -> Floats:
-    """A^2 + k, which loses two ranks where A has the eigenvalues +-i sqrt(k)."""
-    return jacobian @ jacobian + k * np.eye(len(jacobian))
+    """[[A, -1], [k, A]], which loses two ranks where A has the eigenvalues +-i sqrt(k).
+
+    Its null vectors are (v, A v) with (A^2 + k) v = 0. In that square itself, the rounding errors of a stiff
+    system's fast modes would drown the slow ones.
+    """
+    identity = np.eye(len(jacobian))
+    return np.block([[jacobian, -identity], [k * identity, jacobian]])
 
 
 def fit_borders(curve: Any, X: Floats) -> None:
@@ -33,7 +38,8 @@ def _hopf_borders(jacobian: Floats, k: float) -> tuple[Floats, Floats]:
     With A = [[a, b], [c, d]] on that plane and S = [[1, 0], [s, 1]], these two equations are independent
     if d - a + s b is not zero. That can be arranged everywhere, at a Bogdanov-Takens point too.
     """
-    plane = np.linalg.svd(hopf_matrix(jacobian, k))[2][-2:].T
+    null_vectors = np.linalg.svd(hopf_matrix(jacobian, k))[2][-2:].T
+    plane = np.linalg.qr(null_vectors[: len(jacobian)])[0]
     (a, b), (c, d) = plane.T @ jacobian @ plane
     if abs(c) > abs(b):
         plane, a, b, d = plane[:, ::-1], d, c, a

@@ -3,7 +3,7 @@
 A point X holds the state, the free parameters and, on a Hopf curve, k = omega^2.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,14 @@ _EP_C: Any = _dst.ContClass.curve_list["EP-C"]
 _LP_C: Any = _dst.ContClass.curve_list["LP-C"]
 _H_C2: Any = _dst.ContClass.curve_list["H-C2"]
 _DIFFERENCE = 1e-6
+
+
+class _Bordered(NamedTuple):
+    """The `tests` that vanish on a curve, and the null vectors of each, indexed [test, block, state]."""
+
+    tests: Floats
+    left: Floats
+    right: Floats
 
 
 class _Curve:
@@ -66,19 +74,41 @@ class _BorderedCurve(_Curve):
         fit_borders(self, X)
 
     def singular_matrix(self, X: Floats) -> Floats:
+        """M, which has the Jacobian in each block of its diagonal."""
         return self.state_jacobian(X)
 
+    def _bordered(self, X: Floats) -> _Bordered:
+        matrix, borders = self.singular_matrix(X), self.CorrFunc.testfunc.data
+        size, (n, corank) = len(matrix), borders.B.shape
+        whole = np.zeros((size + corank, size + corank))
+        whole[:size, :size], whole[size - n : size, size:], whole[size:, :n] = matrix, borders.B, borders.C.T
+        last = np.eye(len(whole))[:, size:]
+        right, left = np.linalg.solve([whole, whole.T], [last, last])
+        return _Bordered(right[size:].diagonal(), *(z[:size].T.reshape(corank, -1, n) for z in (left, right)))
+
     def _equations(self, X: Floats) -> Floats:
-        self.sysfunc.J_coords = self.state_jacobian(X)
-        return np.concatenate([self.sysfunc(X), self.CorrFunc.testfunc(X, None)])
+        return np.concatenate([self.sysfunc(X), self._bordered(X).tests])
+
+    def _jacobian_slope(self, X: Floats, direction: Floats) -> Floats:
+        step = _DIFFERENCE / (np.abs(direction).max() or 1.0)
+        ahead, behind = (self.state_jacobian(X + sign * step * direction) for sign in (1, -1))
+        return (ahead - behind) / (2 * step)
 
     def _test_gradient(self, X: Floats, ind: list[int] | None = None) -> Floats:
-        right, left = (
-            vectors[self.coords] for vectors in self.CorrFunc.testfunc.getVW(self.singular_matrix(X))
-        )
-        shifts = _DIFFERENCE * np.eye(len(X))[slice(None) if ind is None else ind]
-        changes = [self.singular_matrix(X + shift) - self.singular_matrix(X - shift) for shift in shifts]
-        return -np.einsum("ik,zij,jk->kz", left, changes, right) / (2 * _DIFFERENCE)
+        gradient = self._gradient(X, self._bordered(X))
+        return gradient if ind is None else gradient[:, ind]
+
+    def _gradient(self, X: Floats, bordered: _Bordered) -> Floats:
+        _, left, right = bordered
+        gradient, axes = np.zeros((len(left), len(X))), np.eye(len(X))
+        # Second derivatives commute, so one slope along a null vector gives the derivatives by all states.
+        for test, block in np.ndindex(left.shape[:2]):
+            slope = self._jacobian_slope(X, right[test, block] @ axes[self.coords])
+            gradient[test, self.coords] -= left[test, block] @ slope
+        for index in self.params:
+            slope = self._jacobian_slope(X, axes[index])
+            gradient[:, index] = -np.einsum("tbi,ij,tbj->t", left, slope, right)
+        return gradient
 
 
 class _EquilibriumCurve(_Curve, _EP_C):
@@ -92,6 +122,12 @@ class _FoldCurve(_BorderedCurve, _LP_C):
 class _HopfCurve(_BorderedCurve, _H_C2):
     def singular_matrix(self, X: Floats) -> Floats:
         return hopf_matrix(self.state_jacobian(X), X[-1])
+
+    def _gradient(self, X: Floats, bordered: _Bordered) -> Floats:
+        gradient = super()._gradient(X, bordered)
+        # k stands in the block below the diagonal.
+        gradient[:, -1] = -(bordered.left[:, 1] * bordered.right[:, 0]).sum(axis=1)
+        return gradient
 
 
 _TYPES = {"equilibrium": "EP-C", "fold": "LP-C", "hopf": "H-C2"}
