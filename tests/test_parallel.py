@@ -114,3 +114,21 @@ def test_a_map_is_the_same_to_the_last_digit_on_one_core_and_on_two():
     alone = printed(code, 1)
     assert "generalized_hopf" in alone[0]
     assert printed(code, 2) == alone
+
+
+@pytest.mark.parametrize(("setting", "inside"), [(None, 1), ("2", 2)])
+def test_blas_has_one_thread_for_a_while_unless_the_user_chose(setting, inside):
+    code = """
+        import scipy.linalg
+        from threadpoolctl import threadpool_info, threadpool_limits
+        from fp_rates.meanfield.parallel import one_blas_thread
+        most = lambda: max(one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas")
+        threadpool_limits(2)
+        with one_blas_thread():
+            print(most())
+        print(most())
+    """
+    environment = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
+    environment |= {"OPENBLAS_NUM_THREADS": setting} if setting else {}
+    done = subprocess.run(command(code), env=environment, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == [str(inside), "2"]

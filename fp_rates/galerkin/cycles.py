@@ -27,6 +27,7 @@ from fp_rates.galerkin.runs import Plan, beside_equilibrium, integrate, own_driv
 from fp_rates.galerkin.sizing import Sizing, warn_if_missed
 from fp_rates.galerkin.system import GalerkinSystem
 from fp_rates.galerkin.trials import LOW_RATE, Course, CourseTrial
+from fp_rates.meanfield.parallel import one_blas_thread
 from fp_rates.meanfield.systems import NetworkSystem
 
 MOST_VARIABLES = 600
@@ -229,6 +230,7 @@ def _tightening(sizing: Sizing, error: float) -> float:
     return float(np.clip(1.5 * error / sizing.goal.tolerance, 2, 5))
 
 
+@one_blas_thread()
 def converged_cycles(
     sizing: Sizing,
     origin: NetworkSystem,
@@ -310,6 +312,7 @@ def converged_orbit(sizing: Sizing, system: GalerkinSystem, cycle: Cycle) -> tup
     return system, cycle
 
 
+@one_blas_thread()
 def converged_folds(
     sizing: Sizing, origin: NetworkSystem, plane: results.Map
 ) -> tuple[GalerkinSystem | None, list[results.Curve]]:

@@ -13,7 +13,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from typing import IO, Any, NamedTuple
 
@@ -47,6 +47,15 @@ def process_count() -> int:
         return 1
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     return max(min(usable_cores(), int(allowed) if allowed.isdecimal() else _MOST_PROCESSES), 1)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For work on many small matrices, which more threads slow down. The user's own setting stands."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(None if "OPENBLAS_NUM_THREADS" in os.environ else 1, user_api="blas"):
+        yield
 
 
 def in_parallel(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
