@@ -3,7 +3,7 @@
 A point X holds the state, the free parameters and, on a Hopf curve, k = omega^2.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +17,6 @@ _EP_C: Any = _dst.ContClass.curve_list["EP-C"]
 _LP_C: Any = _dst.ContClass.curve_list["LP-C"]
 _H_C2: Any = _dst.ContClass.curve_list["H-C2"]
 _DIFFERENCE = 1e-6
-
-
-class _Bordered(NamedTuple):
-    """The `tests` that vanish on a curve, and the null vectors of each, indexed [test, block, state]."""
-
-    tests: Floats
-    left: Floats
-    right: Floats
 
 
 class _Curve:
@@ -77,17 +69,25 @@ class _BorderedCurve(_Curve):
         """M, which has the Jacobian in each block of its diagonal."""
         return self.state_jacobian(X)
 
-    def _bordered(self, X: Floats) -> _Bordered:
+    def _bordered_matrix(self, X: Floats) -> Floats:
+        """B borders the last block of rows, and C the first block of columns."""
         matrix, borders = self.singular_matrix(X), self.CorrFunc.testfunc.data
         size, (n, corank) = len(matrix), borders.B.shape
-        whole = np.zeros((size + corank, size + corank))
-        whole[:size, :size], whole[size - n : size, size:], whole[size:, :n] = matrix, borders.B, borders.C.T
-        last = np.eye(len(whole))[:, size:]
-        right, left = np.linalg.solve([whole, whole.T], [last, last])
-        return _Bordered(right[size:].diagonal(), *(z[:size].T.reshape(corank, -1, n) for z in (left, right)))
+        bordered = np.zeros((size + corank, size + corank))
+        bordered[:size, :size] = matrix
+        bordered[size - n : size, size:] = borders.B
+        bordered[size:, :n] = borders.C.T
+        return bordered
+
+    def _solve(self, bordered: Floats) -> tuple[Floats, Floats]:
+        """V, indexed [test, block, state], and the diagonal of G. The transposed matrix gives W for V."""
+        n, corank = self.CorrFunc.testfunc.data.B.shape
+        solution = np.linalg.solve(bordered, np.eye(len(bordered))[:, -corank:]).astype(float, copy=False)
+        return solution[:-corank].T.reshape(corank, -1, n), solution[-corank:].diagonal()
 
     def _equations(self, X: Floats) -> Floats:
-        return np.concatenate([self.sysfunc(X), self._bordered(X).tests])
+        _, tests = self._solve(self._bordered_matrix(X))
+        return np.concatenate([self.sysfunc(X), tests])
 
     def _jacobian_slope(self, X: Floats, direction: Floats) -> Floats:
         step = _DIFFERENCE / (np.abs(direction).max() or 1.0)
@@ -95,11 +95,12 @@ class _BorderedCurve(_Curve):
         return (ahead - behind) / (2 * step)
 
     def _test_gradient(self, X: Floats, ind: list[int] | None = None) -> Floats:
-        gradient = self._gradient(X, self._bordered(X))
+        bordered = self._bordered_matrix(X)
+        (left, _), (right, _) = self._solve(bordered.T), self._solve(bordered)
+        gradient = self._gradient(X, left, right)
         return gradient if ind is None else gradient[:, ind]
 
-    def _gradient(self, X: Floats, bordered: _Bordered) -> Floats:
-        _, left, right = bordered
+    def _gradient(self, X: Floats, left: Floats, right: Floats) -> Floats:
         gradient, axes = np.zeros((len(left), len(X))), np.eye(len(X))
         # Second derivatives commute, so one slope along a null vector gives the derivatives by all states.
         for test, block in np.ndindex(left.shape[:2]):
@@ -123,10 +124,10 @@ class _HopfCurve(_BorderedCurve, _H_C2):
     def singular_matrix(self, X: Floats) -> Floats:
         return hopf_matrix(self.state_jacobian(X), X[-1])
 
-    def _gradient(self, X: Floats, bordered: _Bordered) -> Floats:
-        gradient = super()._gradient(X, bordered)
+    def _gradient(self, X: Floats, left: Floats, right: Floats) -> Floats:
+        gradient = super()._gradient(X, left, right)
         # k stands in the block below the diagonal.
-        gradient[:, -1] = -(bordered.left[:, 1] * bordered.right[:, 0]).sum(axis=1)
+        gradient[:, -1] = -(left[:, 1] * right[:, 0]).sum(axis=1)
         return gradient
 
 
