@@ -2,7 +2,6 @@
 
 import subprocess
 import tempfile
-import time
 import warnings
 from pathlib import Path
 from types import SimpleNamespace
@@ -42,9 +41,8 @@ def run(scale: int = 1) -> list[Figure]:
     warnings.simplefilter("ignore", fr.ValidityWarning)
     ranges = {"mue_ext_mean": (0, 4), "mui_ext_mean": (0, 4)}
     ours = cpu_seconds(lambda: fr.from_neurolib(node).map(ranges, exact=False), 3)
-    start = time.process_time()
-    fr.from_neurolib(node).map(ranges)  # Once, since FP's map is then remembered.
-    checked, points = time.process_time() - start, scale * _SIDE**2
+    checked = cpu_seconds(lambda: fr.from_neurolib(node).map(ranges), 1)  # FP's map is then remembered.
+    points = scale * _SIDE**2
     peer = f"neurolib 0.6.2, {points} points at the cost of {_SAMPLED}: {points * per_point:.0f} s"
     return [
         Figure("Map of the ALN node", ours, "s", peer),
