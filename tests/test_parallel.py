@@ -117,7 +117,7 @@ def test_a_map_is_the_same_to_the_last_digit_on_one_core_and_on_two():
 
 
 @pytest.mark.parametrize(("setting", "inside"), [(None, 1), ("2", 2)])
-def test_blas_has_one_thread_for_a_while_unless_the_user_chose(setting, inside):
+def test_blas_has_one_thread_for_a_while_unless_the_user_chose(monkeypatch, setting, inside):
     code = """
         import scipy.linalg
         from threadpoolctl import threadpool_info, threadpool_limits
@@ -128,7 +128,7 @@ def test_blas_has_one_thread_for_a_while_unless_the_user_chose(setting, inside):
             print(most())
         print(most())
     """
-    environment = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
-    environment |= {"OPENBLAS_NUM_THREADS": setting} if setting else {}
-    done = subprocess.run(command(code), env=environment, capture_output=True, text=True, check=True)
-    assert done.stdout.split() == [str(inside), "2"]
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+    if setting:
+        monkeypatch.setenv("OPENBLAS_NUM_THREADS", setting)
+    assert printed(code) == [str(inside), "2"]

@@ -148,7 +148,7 @@ def test_bins_keep_their_length_over_a_long_run():
 def test_runaway_excitation_ends_the_run_with_a_note():
     trace = Spiking(Network(N=200, K=100, J=2, d=0.2, a=0, b=0)).simulate(1000)
     assert trace.t[-1] < 100
-    assert any("runs away" in note for note in trace.notes)
+    assert "runs away" in trace.notes[0]
 
 
 @pytest.mark.slow
