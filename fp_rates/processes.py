@@ -52,7 +52,7 @@ def end_with_parent(clean_up: Callable[[], None] = lambda: None) -> threading.Th
     """Have this worker end when the process that started it does, however that ends.
 
     The thread polls. One that blocked on the parent's pipe would, on Windows, deadlock with the import of a
-    compiled library (NumPy's issue 24290).
+    compiled library such as NumPy.
     """
     import psutil
 
