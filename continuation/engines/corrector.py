@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress, repeat
 
 import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrs
@@ -44,11 +45,11 @@ class Node:
 
 
 def length(vector: Floats) -> float:
-    return math.sqrt(vector.dot(vector))
+    return math.hypot(*vector.tolist())
 
 
 def lengths(rows: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    return np.sqrt(np.vecdot(rows, rows))
 
 
 def correct(
@@ -75,6 +76,7 @@ def correct(
     factors = pivots = solution = step = matrix[:0]
     better: Borders | None = None
     moved = previous = math.inf
+    noise = _NOISE * max(1.0, 1e-3 * length(guess))
 
     def improve(y: Floats) -> tuple[Floats, float, float]:
         """The derivatives are kept until y has drifted away from them, or convergence stalls."""
@@ -91,15 +93,16 @@ def correct(
             y[coordinate] = guess[coordinate]
         stale = change > STALLED * previous or (borders is None and better is not None)
         moved, previous, borders = math.inf if stale else moved + change, change, borders or better
-        return _within_limits(equations, y), change, fresh * _NOISE * max(1.0, 1e-3 * length(y))
+        return _within_limits(equations, y), change, fresh * noise
 
     start = _within_limits(equations, guess.copy())
     y = newton(improve, start, tolerance=tolerance, reach=2 * reach + tolerance, iterations=iterations)
-    if not np.abs(solution).max() < 1e150:
+    direction = solution[:, 1]
+    if not (norm := length(direction)) < 1e150:
         raise NoConvergence("The curve has no tangent here.")
     swaps = sum(row != pivot for row, pivot in enumerate(pivots.tolist()))
     swaps += sum(entry < 0 for entry in factors.diagonal().tolist())
-    return Node(y, solution[:, 1] / length(solution[:, 1]), 1 - swaps % 2 * 2, better, step)
+    return Node(y, direction / norm, 1 - swaps % 2 * 2, better, step)
 
 
 def _factorised(matrix: Floats, sides: Floats) -> tuple[Floats, np.ndarray, Floats]:
@@ -244,8 +247,8 @@ def _corrected_together(
         sound = (low <= y[:, coordinate]) & (y[:, coordinate] <= high) & (moved < spans / 4)
         good = sound & (moved < allowed) & (lengths(last_steps) < 1e-3 * allowed)
         signs = np.linalg.slogdet(matrices)[0].astype(int).tolist()
-        for k in good.nonzero()[0].tolist():
-            yield numbers[k], Node(y[k], directions[k], signs[k], None, last_steps[k])
+        reached = map(Node, y, directions, signs, repeat(None), last_steps)
+        yield from compress(zip(numbers.tolist(), reached, strict=True), good.tolist())
         again = sound & ~good
         if not again.any():
             return

@@ -8,7 +8,6 @@ singular there and the borders b and c are near its left and right null vectors.
 import math
 from collections.abc import Callable, Sequence
 from itertools import product
-from operator import sub
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -134,9 +133,9 @@ class EquilibriumEquations:
             lambda parameters: self.system.evaluate(states, parameters, 1), y, p, _FIRST_DIFFERENCE, 1
         )
         residual, jacobian = values[0], jacobians[0]
-        out[:n, :n] = jacobian * self._state_unit
+        np.multiply(jacobian, self._state_unit, out=out[:n, :n])
         for k, step in enumerate(steps):
-            out[:n, n + k] = (values[1 + k] - residual) / step
+            np.divide(values[1 + k] - residual, step, out=out[:n, n + k])
         return residual, jacobian
 
     def _nudged(
@@ -146,16 +145,18 @@ class EquilibriumEquations:
 
         The function gets `unmoved` rows of p, and then a row for each step.
         """
-        here, sides = y[self.moving].tolist(), []
-        for value, (_, low, high) in zip(here, self.limits, strict=False):
-            step = size * max(1.0, 1e-3 * abs(value))
-            sides.append([there for there in (value + step, value - step) if low <= there <= high])
-        parameters, failure = p[None].repeat(unmoved + len(here), axis=0), None
-        for moved in product(*sides):
-            for k, there in enumerate(moved):
-                parameters[unmoved + k, self.free[k]] = there * self._parameter_unit[k]
+        here, failure = y[self.moving].tolist(), None
+        parameters = p[None].repeat(unmoved + len(here), axis=0)
+        for signed in product((size, -size), repeat=len(here)):
+            steps = []
+            for k, value in enumerate(here):
+                there = value + signed[k] * max(1.0, 1e-3 * abs(value))
+                if self.limits[k].low <= there <= self.limits[k].high:
+                    parameters[unmoved + k, self.free[k]] = there * self._parameter_unit[k]
+                    steps.append(there - value)
             try:
-                return list(map(sub, moved, here)), function(parameters)
+                if len(steps) == len(here):
+                    return steps, function(parameters)
             except OutsideDomain as error:
                 failure = error
         raise failure or OutsideDomain("The limits of a parameter leave no room to move it.")
@@ -210,7 +211,7 @@ class FoldEquations(EquilibriumEquations):
         residual, jacobian = self._equilibrium_rows(y, x, p, out)
         g, w, v = _null_vectors(jacobian * self._similarity, borders)
         out[self.n] = self._jacobian_gradient(y, x, p, jacobian, w, v)
-        return np.concatenate([residual, [g]]), Borders(w / math.sqrt(w @ w), v / math.sqrt(v @ v))
+        return np.concatenate([residual, [g]]), _unit_borders(w, v)
 
     def quadratic_coefficient(self, y: Floats, borders: Borders | None) -> float:
         """w^T F_xx(v, v), which vanishes at a cusp. Its sign follows that of the borders."""
@@ -318,12 +319,12 @@ def _bordered(matrix: Numbers, borders: Borders) -> tuple[complex, Numbers, Numb
     """g, Delta^-1 b and the factors of Delta."""
     solve = zgesv if matrix.dtype == complex else dgesv
     factors, pivots, solution, singular = solve(matrix, borders.left)
-    if singular or not abs(borders.right @ solution) < 1e100:
+    if singular or not abs(inverse := borders.right.dot(solution).item()) < 1e100:
         nudge = 1e-15 * max(np.abs(matrix).max(), 1e-15) * np.outer(borders.left, borders.right)
         factors, pivots, solution, singular = solve(
             matrix + nudge + np.diag(np.abs(nudge).max(axis=1)) / 3, borders.left
         )
-    inverse = (borders.right @ solution).item()
+        inverse = borders.right.dot(solution).item()
     if singular or not 0 < abs(inverse) < math.inf:
         raise NoConvergence("The critical eigenvector is lost.")
     return 1 / inverse, solution, factors, pivots
@@ -345,5 +346,8 @@ def _singular_vectors(matrix: Numbers) -> Borders:
 
 def _real_borders(w: Numbers, v: Numbers) -> Borders:
     """The major axis of the ellipse that each complex vector describes."""
-    w, v = ((u * complex(u @ u or 1).conjugate() ** 0.5).real for u in (w, v))
-    return Borders(w / math.sqrt(w @ w), v / math.sqrt(v @ v))
+    return _unit_borders(*((u * complex(u.dot(u) or 1).conjugate() ** 0.5).real for u in (w, v)))
+
+
+def _unit_borders(w: Numbers, v: Numbers) -> Borders:
+    return Borders(w / math.sqrt(w.dot(w)), v / math.sqrt(v.dot(v)))

@@ -75,7 +75,7 @@ def _walk(equations: EquilibriumEquations, start: Node) -> tuple[list[Node], End
             step.reject(step.obstacle)
             continue
 
-        if len(nodes) > 2 and node.tangent @ start.tangent > 0.5:
+        if len(nodes) > 2 and node.tangent.dot(start.tangent) > 0.5:
             fraction = fraction_at(equations, here, node, start.y)
             if fraction is not None:
                 return [*nodes, start] if fraction > 1e-6 else [*nodes[:-1], start], "closed", ""
@@ -111,8 +111,8 @@ def _stuck(equations: EquilibriumEquations, node: Node, reason: str) -> tuple[En
 
 
 def _longest_step(equations: EquilibriumEquations, node: Node) -> float:
-    speeds = np.abs(node.tangent).tolist()
-    state = max(speeds[: equations.n]) / (_STATE_STEP * max(1.0, np.abs(node.y[: equations.n]).max() / 3))
+    speeds, size = np.abs(node.tangent).tolist(), max(map(abs, node.y[: equations.n].tolist()))
+    state = max(speeds[: equations.n]) / (_STATE_STEP * max(1.0, size / 3))
     return 1 / max(state, max(speeds[equations.n :]) / _PARAMETER_STEP)
 
 
@@ -159,7 +159,7 @@ def _roughness(equations: EquilibriumEquations, a: Node, b: Node) -> float:
     """One for a step of the length wanted, and infinite for one that may have left the curve."""
     chord = b.y - a.y
     span = length(chord)
-    if not chord @ a.tangent > 0:
+    if not chord.dot(a.tangent) > 0:
         return math.inf
     turn, skew = length(b.tangent - a.tangent), length(chord / span - (a.tangent + b.tangent) / 2)
     roughness = max(turn / _TURN, math.sqrt(skew / _SKEW))

@@ -57,19 +57,23 @@ class Track:
     def coordinates(self) -> Floats:
         return np.array([node.y for node in self.nodes])
 
+    def spans(self) -> Floats:
+        """The length of each step."""
+        y = self.coordinates()
+        return lengths(y[1:] - y[:-1])
+
     def fill(self, density: int, *, smooth: bool) -> None:
         """Add nodes: `density` across a parameter's range, and if `smooth`, enough for a smooth plot."""
         if len(self.nodes) < 2:
             return
         y, tangents = self.coordinates(), np.array([node.tangent for node in self.nodes])
-        chords = np.diff(y, axis=0)
-        spans = lengths(chords)[:, None]
-        extents = np.maximum(np.ptp(y, axis=0), 1.0)
+        chords, covered = y[1:] - y[:-1], y.max(axis=0) - y.min(axis=0)
+        spans, extents = lengths(chords)[:, None], np.maximum(covered, 1.0)
         for coordinate, low, high in self.equations.bounds[: len(self.equations.free)]:
             extents[coordinate] = high - low
         pieces = (np.abs(chords) / extents).max(axis=1) * density
         if smooth:
-            sags = spans * np.abs(np.diff(tangents, axis=0)) / (8 * np.maximum(np.ptp(y, axis=0), 0.05))
+            sags = spans * np.abs(tangents[1:] - tangents[:-1]) / (8 * np.maximum(covered, 0.05))
             pieces = np.maximum(pieces, np.sqrt(sags.max(axis=1) / _SAG))
         counts = np.maximum(np.ceil(pieces - 0.2), 1).astype(int).tolist()
         fractions = [[k / count for k in range(1, count)] for count in counts]
@@ -91,7 +95,8 @@ class Track:
         A start that was only roughly on a curve, or lies where one touches a bound, leads onto a known curve.
         """
         nodes, equations = self.nodes, self.equations
-        others = [other for other in others if other.equations.kind == equations.kind]
+        if not (others := [other for other in others if other.equations.kind == equations.kind]):
+            return True
 
         @cache
         def covering(k: int) -> Track | None:
@@ -99,8 +104,7 @@ class Track:
             return next((other for other in others if other.passes(*place)), None)
 
         # Very near an end a point of another curve may be met, or one of the same curve be missed.
-        y = self.coordinates()
-        way = np.append(0, np.cumsum(lengths(np.diff(y, axis=0))))
+        y, way = self.coordinates(), np.append(0, np.cumsum(self.spans()))
         inner = np.flatnonzero((way > _NEAR_AN_END) & (way < way[-1] - _NEAR_AN_END)).tolist()
         first = next((k for k in inner if not covering(k)), None)
         if first is None:

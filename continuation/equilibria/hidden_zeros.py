@@ -26,7 +26,8 @@ _SUDDEN = 1e-3
 
 def may_cross(values: Floats, spans: Floats) -> Mask:
     """`values` has a row for each node, and a column for each function."""
-    padded = np.pad(values, ((1, 1), (0, 0)), constant_values=np.nan)
+    padded = np.full((len(values) + 2, values.shape[1]), np.nan)
+    padded[1:-1] = values
     return _may_hide(padded[:-3], values[:-1], values[1:], padded[3:], spans)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.engines.corrector import Node, between, length, lengths
+from continuation.engines.corrector import Node, between, length
 from continuation.engines.track import Track
 from continuation.equilibria.hidden_zeros import RootWatch
 from continuation.results import UNCOUNTED, runs
@@ -94,17 +94,15 @@ class Scan(ABC):
             raise Crowded
         while len(nodes) > 1:
             steps = list(pairwise(nodes))
-            spans = lengths(np.diff(self.track.coordinates(), axis=0))
+            spans, unstable = self.track.spans(), [self.spectrum[node].unstable for node in nodes]
             divisible = (spans > self.shortest) & (len(nodes) < most)
             # The unstable roots that a step has at both ends. One pair may still turn stable in between.
-            beneath = np.array([min(self.spectrum[node].unstable for node in step) for step in steps])
-            beneath *= self.focus.on_stability
-            doubtful = np.flatnonzero(
-                self.doubtful(spans) & divisible & (beneath <= 2) & ~self._is_costly(spans)
-            )
+            beneath = np.minimum(unstable[:-1], unstable[1:]) * self.focus.on_stability
+            costly = self._is_costly(spans) if UNCOUNTED in unstable else np.False_
+            doubtful = np.flatnonzero(self.doubtful(spans) & divisible & (beneath <= 2) & ~costly)
             split = [k for k in doubtful if steps[k] not in indivisible and not self.singular(*steps[k])]
             for k, (a, b) in enumerate([] if split else steps):
-                counts = self.spectrum[a].unstable, self.spectrum[b].unstable
+                counts = unstable[k : k + 2]
                 quiet = (counts[0] == counts[1] or beneath[k] > 0) and not self.eventful(a, b)
                 if quiet or (a, b) in settled:
                     continue

@@ -36,9 +36,11 @@ def first_lyapunov(system: System, x: Floats, p: Floats, omega: float, *, exact:
     scaled, s = blocks * (scale / scale[:, None]), 1j * omega
     adjoint, q = _null_vectors(delay_matrix(scaled, delays, s))
     weights = mode_weights(delays, s)
-    decay = weights[1 : 1 + len(delays)]
-    slopes = np.concatenate([[0], -delays * decay, (1 - s * delays) * decay])
-    adjoint = adjoint / (adjoint @ (q - slopes @ (scaled @ q)) * scale)
+    slope = q  # Delta'(s) q
+    if len(delays):
+        decay = weights[1 : 1 + len(delays)]
+        slope = q - np.concatenate([-delays * decay, (1 - s * delays) * decay]) @ (scaled[1:] @ q)
+    adjoint = adjoint / (adjoint.dot(slope) * scale)
 
     mode = weights[:, None] * (q * scale)
     try:
@@ -51,14 +53,14 @@ def first_lyapunov(system: System, x: Floats, p: Floats, omega: float, *, exact:
             return math.nan
         # conj B(conj phi, h_20) = B(phi, conj h_20), so all that is needed is B(phi, .).
         partners = (
-            np.outer(mode_weights(delays, 2 * s), h_20).conj(),
-            np.outer(mode_weights(delays, 0j), h_11),
+            mode_weights(delays, -2 * s)[:, None] * h_20.conj(),
+            mode_weights(delays, 0j)[:, None] * h_11,
         )
         harmonic, shift = bilinear(np.array(partners, complex) * scale)
     except OutsideDomain:
         return math.nan
     forcing = cubic + harmonic.conj() + 2 * shift
-    return float((adjoint @ forcing).real / (2 * system.amplitude(mode[0], p) ** 2))
+    return float(adjoint.dot(forcing).real / (2 * system.amplitude(mode[0], p) ** 2))
 
 
 def _null_vectors(matrix: Complexes) -> tuple[Complexes, Complexes]:

@@ -46,7 +46,7 @@ def linearise(system: System, x: Floats, p: Floats) -> Floats | Characteristic:
 def delay_matrix(blocks: Floats, delays: Floats, s: complex) -> Complexes:
     """Delta(s) = s I - A_0 - sum_k (A_k + s B_k) exp(-s d_k), from the blocks of `field_jacobian`."""
     n = blocks.shape[-1]
-    matrix = -(mode_weights(delays, s) @ blocks.reshape(-1, n * n))
+    matrix = -mode_weights(delays, s).dot(blocks.reshape(-1, n * n))
     matrix[:: n + 1] += s
     return matrix.reshape(n, n)
 
@@ -54,7 +54,7 @@ def delay_matrix(blocks: Floats, delays: Floats, s: complex) -> Complexes:
 def mode_weights(delays: Floats, s: complex) -> Complexes:
     """The rows of the history of exp(s t) at t = 0."""
     if not len(delays):
-        return np.ones(1, complex)
+        return np.array([1 + 0j])
     decay = np.exp(-complex(s) * delays)
     return np.concatenate([[1], decay, s * decay])
 

@@ -111,10 +111,10 @@ def multistart(
 def distinct(zeros: Iterable[Floats], scale: Floats | float = 1.0) -> list[Floats]:
     """The first of each group of zeros that agree to six digits."""
     kept, left = [], np.array(list(zeros))
-    while len(left):
+    while len(left) > 1:
         kept.append(left[0])
         left = left[(np.abs(left - left[0]) / (scale + np.abs(left))).max(axis=1) > _SAME]
-    return kept
+    return [*kept, *left]
 
 
 def bracketed_newton(

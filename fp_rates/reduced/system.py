@@ -34,6 +34,8 @@ class StateSystem(DifferentialSystem):
         self._shape = (1 + 2 * len(assembly.lags), assembly.state_count)
 
     def delays(self, p: Floats) -> Floats:
+        if not self.assembly.lags:
+            return np.empty(0)
         values = self.variation.values(p)
         return np.array([d if index < 0 else values[index] for index, d in self.assembly.lags])
 

@@ -22,6 +22,7 @@ _PRODUCT = np.array([[i + j == k for i in range(TERMS) for j in range(TERMS)] fo
 class Series:
     """c[0] + c[1] t + c[2] t^2 + c[3] t^3, for many directions at once. c[0] is real and the same in all."""
 
+    __slots__ = ("c",)
     __array_ufunc__ = None
 
     def __init__(self, c: Complexes) -> None:
@@ -40,7 +41,7 @@ class Series:
 
     def __mul__(self, other: "Series | float") -> "Series":
         if isinstance(other, Series):
-            return Series(_PRODUCT @ (self.c[:, None] * other.c).reshape(TERMS * TERMS, -1))
+            return Series(_PRODUCT.dot((self.c[:, None] * other.c).reshape(TERMS * TERMS, -1)))
         return Series(self.c * other)
 
     __radd__, __rmul__ = __add__, __mul__
@@ -195,7 +196,7 @@ def directional_derivatives(
     """Second and third derivatives by direction. `feedback` is d x' / d (the x' in the inputs), if any."""
     rows = np.zeros((len(history) + 1, len(velocity), TERMS, len(directions)), complex)
     rows[:, :, 0] = np.vstack([history, velocity])[..., None]
-    rows[:-1, :, 1] = np.moveaxis(directions, 0, -1)
+    rows[:-1, :, 1] = directions.transpose(1, 2, 0)
     if feedback is not None:
         inverse = np.linalg.inv(np.eye(len(velocity)) - feedback)
         for term in range(1, TERMS):
