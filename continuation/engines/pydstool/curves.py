@@ -3,6 +3,7 @@
 A point X holds the state, the free parameters and, on a Hopf curve, k = omega^2.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from continuation.engines.equations import CurveKind
 from continuation.engines.pydstool.borders import fit_borders, hopf_matrix
 from continuation.engines.pydstool.loader import import_pydstool
+from continuation.engines.pydstool.scaling import ScaledSystem
 from continuation.systems.system import Floats
 
 _dst = import_pydstool()
@@ -20,17 +22,18 @@ _DIFFERENCE = 1e-6
 
 
 class _Curve:
-    """Spares the derivatives and records that only PyCont's own detection reads."""
+    """Asks the system itself, and spares the derivatives and records that only PyCont's detection reads."""
 
     sysfunc: Any
-    gensys: Any
+    model: Any
     coords: list[int]
     params: list[int]
-    freeparsdim: int
+
+    def _system(self, X: Floats) -> Floats:
+        return self.model.scaled.residual(X)
 
     def state_jacobian(self, X: Floats) -> Floats:
-        n = len(self.coords)
-        return self.gensys.equations.jacobian(0.0, X[:n], X[n : n + self.freeparsdim])
+        return self.model.scaled.jacobian(X)
 
     def _systemjac(self, X: Floats, ind: list[int] | None = None) -> Floats:
         # PyCont's own has a bare `except`, which would swallow Ctrl-C.
@@ -138,10 +141,25 @@ class _ContClass(_dst.ContClass):  # type: ignore[name-defined]
     curve_list = {"EP-C": _EquilibriumCurve, "LP-C": _FoldCurve, "H-C2": _HopfCurve}  # noqa: RUF012
 
 
-def new_curve(generator: Any, kind: CurveKind) -> Any:
-    """A curve in all the generator's parameters, which detects nothing and prints nothing."""
-    container = _ContClass(generator)
-    container.newCurve(_dst.args(name=kind, type=_TYPES[kind], freepars=sorted(generator.pars)))
+@cache
+def _blank_generator(states: tuple[str, ...], free: tuple[str, ...]) -> Any:
+    """PyCont reads only names from it. Parsing a new one would take as long as walking a curve."""
+    values = {"ics": dict.fromkeys(states, 0.0), "pars": dict.fromkeys(free, 0.0)}
+    specification = _dst.args(name="blank", varspecs=dict.fromkeys(states, "0"), **values)
+    generator = _dst.Generator.Vode_ODEsystem(specification)
+    generator.haveJacobian = lambda: True
+    return generator
+
+
+def new_curve(scaled: ScaledSystem, start: Floats, kind: CurveKind) -> Any:
+    """A curve through this point, which detects nothing and prints nothing."""
+    # PyDSTool sorts by name, and these keep their order.
+    states = tuple(f"x{index:05}" for index in range(scaled.n))
+    free = tuple(f"p{index}" for index in range(scaled.size - scaled.n))
+    container = _ContClass(_blank_generator(states, free))
+    container.model.scaled = scaled
+    point = dict(zip(states + free, start[: scaled.size].tolist(), strict=True))
+    container.newCurve(_dst.args(name=kind, type=_TYPES[kind], freepars=list(free), initpoint=point))
     curve = container[kind]
     curve.verbosity = 0
     return curve

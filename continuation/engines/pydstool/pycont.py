@@ -4,6 +4,7 @@ PyCont predicts, corrects and loops. A supervisor stands in the place of its cor
 keeps each accepted point, sets the next step, and says when and why to stop.
 """
 
+import math
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from continuation.engines.corrector import length
 from continuation.engines.engine import UNBOUNDED, End, Path, escapes
 from continuation.engines.equations import Bounds, Start
-from continuation.engines.pydstool.generator import require_ode, to_generator
+from continuation.engines.pydstool.generator import require_ode
 from continuation.engines.pydstool.scaling import ScaledSystem, SystemFault
 from continuation.errors import NoConvergence, OutsideDomain
 from continuation.systems.newton import newton
@@ -68,11 +70,9 @@ class _Supervisor:
     """One way along a curve. Points X and unit tangents V are PyCont's: scaled state, parameters, and k."""
 
     def __init__(self, scaled: ScaledSystem, start: Start):
-        kind, x, _, omega = start
+        kind, x, p, omega = start
         self.scaled, self.kind, self.steps = scaled, kind, [start]
-        self.n = len(x)
-        self.size = self.n + len(scaled.parameter_values)
-        self.start = np.concatenate([x / scaled.system.state_scale, scaled.parameter_values])
+        self.n, self.size, self.start = scaled.n, scaled.size, scaled.point(x, p)
         self.time_unit = 1.0
         if kind == "hopf":
             assert omega is not None
@@ -90,7 +90,7 @@ class _Supervisor:
         from continuation.engines.pydstool.curves import new_curve
 
         self.scaled.time_unit = self.time_unit
-        curve = new_curve(to_generator(self.scaled, self.start[: self.n]), self.kind)
+        curve = new_curve(self.scaled, self.start, self.kind)
         curve.follow(self.start)
         tangent = _tangent(curve, self.start)
         along = tangent[self.n : self.size]
@@ -143,8 +143,8 @@ class _Supervisor:
             if self._edge(X) is None:
                 if not self.curve._MoorePenrose(X, V)[1]:
                     return None
-                turn = float(np.arccos(np.clip(V @ self.V, -1, 1)))
-                correction = np.linalg.norm(X - predicted)
+                turn = math.acos(min(max(V.dot(self.V), -1), 1))
+                correction = length(X - predicted)
                 smooth = turn < _MAX_TURN and correction < _MAX_TURN * step
                 corner = step < _CORNER_STEP and correction < 3 * step and V @ self.heading > 0.5
                 if not (smooth or corner):
@@ -190,7 +190,7 @@ class _Supervisor:
             return
         self._keep(X)
         if step >= _CORNER_STEP:
-            self.heading = (X - self.X) / np.linalg.norm(X - self.X)
+            self.heading = (X - self.X) / length(X - self.X)
         self.visited.append(X.copy())
         if escapes(self.visited, self.n, self.size - self.n):
             self.end, self.detail = UNBOUNDED
@@ -219,21 +219,20 @@ class _Supervisor:
     def _longest_step(self) -> float:
         allowed = _STATE_STEP * np.maximum(1.0, np.abs(self.X))
         allowed[self.n : self.size] = _PARAMETER_STEP
-        return float(1 / np.max(np.abs(self.V) / allowed))
+        return float(1 / (np.abs(self.V) / allowed).max())
 
     def _keep(self, X: Floats) -> None:
-        x, p = self.scaled.unscaled(X[: self.n], np.clip(X[self.n : self.size], 0, 1))
+        x, p = self.scaled.unscaled(np.concatenate([X[: self.n], X[self.n : self.size].clip(0, 1)]))
         omega = np.sqrt(max(X[-1], 0)) / self.scaled.time_unit if self.kind == "hopf" else None
         self.steps.append(Start(self.kind, x, p, omega))
 
     def _passes_start(self, X: Floats, V: Floats) -> bool:
         shared = slice(self.size)  # k may have been rescaled since the start.
         chord, offset = (X - self.X)[shared], (self.start - self.X)[shared]
-        if len(self.steps) < 4 or V[shared] @ self.first_tangent[shared] <= 0 or not chord.any():
+        if len(self.steps) < 4 or not 0 < offset.dot(chord) <= chord.dot(chord):
             return False
-        along = offset @ chord / (chord @ chord)
-        miss = np.linalg.norm(offset - along * chord) / np.linalg.norm(chord)
-        return bool(0 < along <= 1 and miss < _MAX_TURN / 4)
+        miss = length(offset - offset.dot(chord) / chord.dot(chord) * chord) / length(chord)
+        return bool(miss < _MAX_TURN / 4 and V[shared].dot(self.first_tangent[shared]) > 0)
 
     def _edge(self, X: Floats) -> tuple[float, int, float] | None:
         """The first bound, or k = 0, that the step to X crosses: fraction of the step, coordinate, value."""

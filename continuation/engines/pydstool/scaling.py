@@ -5,40 +5,43 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from continuation.errors import OutsideDomain
-from continuation.systems.system import DynamicalSystem, Floats, System
+from continuation.systems.system import Floats, System
 
 
 class SystemFault(Exception):
     """Carries a system's own error past the handlers for failed linear algebra."""
 
 
-class ScaledSystem(DynamicalSystem):
-    """States over their scale, each free parameter from 0 to 1 over its bounds, and time in `time_unit`."""
+class ScaledSystem:
+    """States over their scale, each free parameter from 0 to 1 over its bounds, and time in `time_unit`.
+
+    A point X starts with the `n` states and then the free parameters, which are `size` coordinates in all.
+    """
 
     def __init__(
         self, system: System, p: Floats, free: Sequence[int], bounds: Sequence[tuple[float, float]]
     ) -> None:
         self.system, self.time_unit = system, 1.0
-        self._fixed, self._free = np.array(p, float), np.array(free)
-        self._low, self._high = np.array(bounds, float).T
+        self._fixed, self._free, self._bounds = np.array(p, float), list(free), bounds
         self._limits = np.array([system.parameter_limits(index) for index in free], float).T
         self._scale = np.asarray(system.state_scale, float)
         self._similarity = self._scale / self._scale[:, None]
-        # PyDSTool sorts by name, and these keep their order.
-        self.state_names = tuple(f"x{index:05}" for index in range(len(self._scale)))
-        self.parameter_names = tuple(f"p{index}" for index in range(len(free)))
-        self.parameter_values = (self._fixed[self._free] - self._low) / (self._high - self._low)
-        self.state_scale = np.ones(len(self._scale))
+        self.n, self.size = len(self._scale), len(self._scale) + len(free)
 
-    def unscaled(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
+    def point(self, x: Floats, p: Floats) -> Floats:
+        low, high = np.array(self._bounds, float).T
+        return np.concatenate([x / self._scale, (p[self._free] - low) / (high - low)])
+
+    def unscaled(self, X: Floats) -> tuple[Floats, Floats]:
         """The system's own state and parameters. The bounds are met exactly."""
         p = self._fixed.copy()
-        p[self._free] = (1 - u) * self._low + u * self._high
-        return x * self._scale, p
+        for index, share, (low, high) in zip(self._free, X[self.n :].tolist(), self._bounds, strict=False):
+            p[index] = (1 - share) * low + share * high
+        return X[: self.n] * self._scale, p
 
-    def _evaluate(self, function: Callable[[Floats, Floats], Floats], x: Floats, u: Floats) -> Floats:
-        x, p = self.unscaled(x, u)
-        inside = all(0 < part < 1 for part in u.tolist())
+    def _evaluate(self, function: Callable[[Floats, Floats], Floats], X: Floats) -> Floats:
+        x, p = self.unscaled(X)
+        inside = all(0 < share < 1 for share in X[self.n : self.size].tolist())
         try:
             value = function(x, p) if inside else self._at_edge(function, x, p)
         except ValueError as error:
@@ -57,17 +60,8 @@ class ScaledSystem(DynamicalSystem):
         mirror[self._free] = np.clip((2 * edge - p)[self._free], *self._limits)
         return 2 * function(x, edge) - function(x, mirror)
 
-    def residual(self, x: Floats, p: Floats) -> Floats:
-        return self._evaluate(self.system.residual, x, p) * (self.time_unit / self._scale)
+    def residual(self, X: Floats) -> Floats:
+        return self._evaluate(self.system.residual, X) * (self.time_unit / self._scale)
 
-    def jacobian(self, x: Floats, p: Floats) -> Floats:
-        return self._evaluate(self.system.jacobian, x, p) * (self.time_unit * self._similarity)
-
-    def field(self, histories: Floats, p: Floats) -> Floats:
-        return np.array([self.residual(history[0], p) for history in histories])
-
-    def field_jacobian(self, histories: Floats, p: Floats) -> Floats:
-        return np.array([[self.jacobian(history[0], p)] for history in histories])
-
-    def equilibria(self, p: Floats) -> list[Floats]:
-        return [x / self._scale for x in self.system.equilibria(self.unscaled(self.state_scale, p)[1])]
+    def jacobian(self, X: Floats) -> Floats:
+        return self._evaluate(self.system.jacobian, X) * (self.time_unit * self._similarity)
