@@ -21,7 +21,7 @@ from numba.core.typing import Context, Signature
 
 from continuation.simd import Emitter, intrinsic
 from fp_rates.cache import read, write
-from fp_rates.pipeline import PIPELINE
+from fp_rates.pipeline import PIPELINE, prepare_to_load
 
 # Fused multiply-adds and reciprocals are safe. The other fast-math flags would drop our checks for NaN.
 _DEFAULTS: dict[str, Any] = {
@@ -82,7 +82,7 @@ class _KernelCache(NullCache):
         return f"kernels/{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.bin"
 
     def load_overload(self, sig: object, target_context: BaseContext) -> CompileResult | None:
-        target_context.refresh()
+        prepare_to_load(target_context)
         if (content := read(self._name(sig, target_context))) is None:
             return None
         signature, parts = pickle.loads(content)

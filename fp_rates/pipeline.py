@@ -9,8 +9,10 @@ from types import SimpleNamespace
 
 import numba
 from llvmlite.binding import ModuleRef
+from numba.core.base import BaseContext
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
+from numba.core.runtime import rtsys
 
 
 class _Library(JITCodeLibrary):
@@ -48,5 +50,14 @@ class _LeanCompiler(Compiler):
         return super().compile_extra(func)
 
 
-#: These are Numba's internals, so any release that we have not tested keeps its own compiler.
-PIPELINE = _LeanCompiler if numba.version_info.short == (0, 68) else Compiler
+#: These are Numba's internals, so any release that we have not tested keeps its own ways.
+_TESTED = numba.version_info.short == (0, 68)
+PIPELINE = _LeanCompiler if _TESTED else Compiler
+
+
+def prepare_to_load(context: BaseContext) -> None:
+    """Cached machine code needs only the allocator. Numba would import its whole compiler, in 0.2 s."""
+    if _TESTED:
+        rtsys.initialize(context)
+    else:
+        context.refresh()

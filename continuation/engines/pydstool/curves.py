@@ -141,14 +141,24 @@ class _ContClass(_dst.ContClass):  # type: ignore[name-defined]
     curve_list = {"EP-C": _EquilibriumCurve, "LP-C": _FoldCurve, "H-C2": _HopfCurve}  # noqa: RUF012
 
 
+class _BlankGenerator(_dst.Generator.Vode_ODEsystem):  # type: ignore[name-defined]
+    """PyCont reads only names from it."""
+
+    def addMethods(self) -> None:
+        """It is never integrated, and SciPy's integrators are slow to import."""
+
+    def haveJacobian(self) -> bool:
+        return True
+
+
+_dst.Generator.baseclasses.theGenSpecHelper.add(_BlankGenerator, {}, "python")
+
+
 @cache
-def _blank_generator(states: tuple[str, ...], free: tuple[str, ...]) -> Any:
-    """PyCont reads only names from it. Parsing a new one would take as long as walking a curve."""
+def _generator(states: tuple[str, ...], free: tuple[str, ...]) -> _BlankGenerator:
+    """Parsing a new one would take a quarter as long as walking a branch."""
     values = {"ics": dict.fromkeys(states, 0.0), "pars": dict.fromkeys(free, 0.0)}
-    specification = _dst.args(name="blank", varspecs=dict.fromkeys(states, "0"), **values)
-    generator = _dst.Generator.Vode_ODEsystem(specification)
-    generator.haveJacobian = lambda: True
-    return generator
+    return _BlankGenerator(_dst.args(name="blank", varspecs=dict.fromkeys(states, "0"), **values))
 
 
 def new_curve(scaled: ScaledSystem, start: Floats, kind: CurveKind) -> Any:
@@ -156,7 +166,7 @@ def new_curve(scaled: ScaledSystem, start: Floats, kind: CurveKind) -> Any:
     # PyDSTool sorts by name, and these keep their order.
     states = tuple(f"x{index:05}" for index in range(scaled.n))
     free = tuple(f"p{index}" for index in range(scaled.size - scaled.n))
-    container = _ContClass(_blank_generator(states, free))
+    container = _ContClass(_generator(states, free))
     container.model.scaled = scaled
     point = dict(zip(states + free, start[: scaled.size].tolist(), strict=True))
     container.newCurve(_dst.args(name=kind, type=_TYPES[kind], freepars=list(free), initpoint=point))

@@ -50,11 +50,15 @@ def coefficients(mu: Floats, sigma: Floats, jets: Floats) -> Floats:
     def conversion(knots: Floats) -> Floats:
         return _HERMITE * np.diff(knots)[:, None, None] ** (np.arange(6) % 3 - np.arange(6)[:, None])
 
-    ends = np.concatenate([jets[:-1], jets[1:]], axis=2)
-    corners = np.concatenate([ends[:, :-1], ends[:, 1:]], axis=3)
+    # Indexed [i, k, j, l], so that one product of matrices serves a whole row or column of cells.
+    ends = np.concatenate([jets[:-1], jets[1:]], axis=2).swapaxes(1, 2)
+    rows, columns = len(mu) - 1, len(sigma) - 1
+    corners = np.empty((rows, 6, columns, 6))
+    corners[..., :3], corners[..., 3:] = ends[:, :, :-1], ends[:, :, 1:]
     # Without the common value, the high coefficients of a narrow cell are not lost to rounding.
-    corners[:, :, ::3, ::3] -= jets[:-1, :-1, :1, :1]
-    out = conversion(mu)[:, None] @ corners @ conversion(sigma).transpose(0, 2, 1).copy()
+    corners[:, ::3, :, ::3] -= jets[:-1, None, :-1, 0, :1]
+    along_mu = (conversion(mu) @ corners.reshape(rows, 6, -1)).reshape(-1, columns, 6).swapaxes(0, 1)
+    out = (along_mu @ conversion(sigma).swapaxes(1, 2)).reshape(columns, rows, 6, 6).swapaxes(0, 1)
     out[:, :, 0, 0] = jets[:-1, :-1, 0, 0]
     return out
 
