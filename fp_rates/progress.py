@@ -1,6 +1,8 @@
 """Progress of long work, on stderr."""
 
+import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -8,6 +10,7 @@ from contextvars import ContextVar
 Advance = Callable[[float], None]
 
 _BAR_WIDTH = 20
+_REDRAW_SECONDS = 0.1
 _hidden = ContextVar("progress_hidden", default=False)
 
 
@@ -23,13 +26,24 @@ def hide_progress() -> Iterator[None]:
 
 @contextmanager
 def _terminal_bar(description: str, total: float) -> Iterator[Advance]:
+    """It is drawn as it advances. Rich's own thread for that would keep the work from being forked."""
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, auto_refresh=False)
+    owner, drawn = os.getpid(), time.monotonic()
+
+    def advance(amount: float) -> None:
+        nonlocal drawn
+        bar.advance(task, amount)
+        if os.getpid() == owner and time.monotonic() > drawn + _REDRAW_SECONDS:
+            bar.refresh()
+            drawn = time.monotonic()
+
+    with bar:
         task = bar.add_task(escape(description), total=total)
-        yield lambda amount: bar.advance(task, amount)
+        yield advance
 
 
 @contextmanager

@@ -17,8 +17,8 @@ pytestmark = pytest.mark.skipif(
 PRELUDE = """
 import os, signal, threading, time, warnings
 from fp_rates.errors import ComputationError, ValidityWarning, recording_warnings
-from fp_rates.meanfield import effort
-from fp_rates.meanfield.parallel import in_parallel
+from fp_rates import effort
+from fp_rates.parallel import in_parallel
 CALLER = os.getpid()
 
 def slowly(work):
@@ -121,7 +121,7 @@ def test_blas_has_one_thread_for_a_while_unless_the_user_chose(monkeypatch, sett
     code = """
         import scipy.linalg
         from threadpoolctl import threadpool_info, threadpool_limits
-        from fp_rates.meanfield.parallel import one_blas_thread
+        from fp_rates.parallel import one_blas_thread
         most = lambda: max(one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas")
         threadpool_limits(2)
         with one_blas_thread():

@@ -7,8 +7,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from fp_rates.effort import TooMuchWork, limited_to
 from fp_rates.errors import ComputationError
-from fp_rates.meanfield.effort import TooMuchWork, limited_to
 
 _Answer = TypeVar("_Answer")
 

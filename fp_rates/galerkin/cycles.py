@@ -27,8 +27,8 @@ from fp_rates.galerkin.runs import Plan, beside_equilibrium, integrate, own_driv
 from fp_rates.galerkin.sizing import Sizing, warn_if_missed
 from fp_rates.galerkin.system import GalerkinSystem
 from fp_rates.galerkin.trials import LOW_RATE, Course, CourseTrial
-from fp_rates.meanfield.parallel import one_blas_thread
 from fp_rates.meanfield.systems import NetworkSystem
+from fp_rates.parallel import one_blas_thread
 
 MOST_VARIABLES = 600
 #: The tolerance of collocation along a branch, and for a single orbit or a check. The first bounds the error

@@ -12,10 +12,10 @@ from continuation.systems.system import Answer, DynamicalSystem, Floats, Item, S
 from fp_rates.errors import OutsideDomain, ValidityWarning
 from fp_rates.meanfield.balance import Balance, Steady, TotalInput
 from fp_rates.meanfield.feedback import FeedbackLoop
-from fp_rates.meanfield.parallel import in_parallel
 from fp_rates.meanfield.search import RATE_LIMIT, RUNAWAY, find_equilibria
 from fp_rates.meanfield.symmetry import Symmetry
 from fp_rates.network.variation import Variation
+from fp_rates.parallel import in_parallel
 
 if TYPE_CHECKING:
     from continuation.cycles.results import Cycle

@@ -15,6 +15,7 @@ from scipy.ndimage import maximum_filter
 
 from continuation.systems.system import Floats
 from fp_rates.network.parts import Neuron
+from fp_rates.parallel import in_parallel
 from fp_rates.quantities.spectrum.table_rows import REAL_SHEET, SATURATED, SPEC1_NAMES, spectral_row
 from fp_rates.quantities.tables.splines import (
     PATCH,
@@ -48,6 +49,15 @@ def _corners(flags: Flags) -> Flags:
     return neighbourhood(flags, 2, 0)
 
 
+def _solved_rows(
+    neuron: Neuron, mu: Floats, sigma: Floats, chosen: Flags, sheet: int | None = None
+) -> Iterator[tuple[int, Values]]:
+    """Each j that has points `chosen[i, j]`, with the spectral quantities at those."""
+    rows = np.flatnonzero(chosen.any(axis=0)).tolist()
+    solved = in_parallel(lambda j: spectral_row(neuron, mu[chosen[:, j]], sigma[j], sheet=sheet), rows)
+    return zip(rows, solved, strict=True)
+
+
 class _Sheets:
     """The values of each sheet at the knots, solved where they are first asked for."""
 
@@ -64,8 +74,7 @@ class _Sheets:
         values = self._values.setdefault(sheet, {})
         new = knots & ~tried
         tried |= knots
-        for j in np.flatnonzero(new.any(axis=0)):
-            row = spectral_row(self.neuron, self.mu[new[:, j]], self.sigma[j], sheet=sheet)
+        for j, row in _solved_rows(self.neuron, self.mu, self.sigma, new, sheet):
             for name, solved in row.items():
                 values.setdefault(name, np.full(knots.shape, np.nan))[new[:, j], j] = solved
         return values
@@ -84,13 +93,13 @@ class _Sheets:
         """The quantities with this sheet in place of the dominant one at these knots."""
         beyond, solved = knots & (self.own != sheet), self._values.get(sheet, {})
         labels = np.where(knots, sheet, self.own)
-        return {
-            name: seamed_surface(
-                self.mu, self.sigma, np.where(beyond, solved.get(name, np.nan), values), _cuts(name, labels)
-            )
-            for name, values in self.dominant.items()
-            if name != "branch"
-        }
+
+        def surface(name: str) -> Surface:
+            values = np.where(beyond, solved.get(name, np.nan), self.dominant[name])
+            return seamed_surface(self.mu, self.sigma, values, _cuts(name, labels))
+
+        names = [name for name in self.dominant if name != "branch"]
+        return dict(zip(names, in_parallel(surface, names), strict=True))
 
 
 def _cuts(name: str, sheets: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -189,8 +198,7 @@ def _checked(
     cells = _widened(marked, 1) & ~_corners(limited).any(axis=0)
     centres = (mu[1:] + mu[:-1]) / 2, (sigma[1:] + sigma[:-1]) / 2
     exact = {name: np.zeros(cells.shape) for name in surfaces}
-    for j in np.flatnonzero(cells.any(axis=0)):
-        row = spectral_row(neuron, centres[0][cells[:, j]], centres[1][j])
+    for j, row in _solved_rows(neuron, *centres, cells):
         for name in surfaces:
             exact[name][cells[:, j], j] = row[name]
     half, checked = np.array([0.5]), {}

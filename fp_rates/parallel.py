@@ -18,8 +18,8 @@ from contextvars import ContextVar, copy_context
 from typing import IO, Any, NamedTuple
 
 from continuation.systems.system import Answer, Item
+from fp_rates.effort import spend, spent
 from fp_rates.errors import recording_warnings
-from fp_rates.meanfield.effort import spend, spent
 from fp_rates.processes import is_worker, usable_cores
 
 _MOST_PROCESSES = 8
