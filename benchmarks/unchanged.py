@@ -1,13 +1,15 @@
 """Has the work that release 2adcfe8 timed become slower? `python -m benchmarks.unchanged`.
 
 Each version waits in a process of its own, and the two take short turns, so that the slow spells of a shared
-machine hit both alike. The ratio is the median of those of the turns, with their quartiles.
+machine hit both alike. The ratio is the median of those of the turns, with their quartiles. Times are CPU
+times on one core, but wall times on all cores where a whole process is timed.
 """
 
 import argparse
 import importlib
 import inspect
 import os
+import random
 import subprocess
 import sys
 import tempfile
@@ -22,6 +24,8 @@ import numpy as np
 
 _ROOT = Path(__file__).parents[1]
 _SECONDS_PER_ROW, _TURNS = 2.5, (7, 60)
+_ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_PROCESS = "Process: "
 
 
 def _module(now: str, then: str):
@@ -32,15 +36,43 @@ def _module(now: str, then: str):
         return importlib.import_module(f"fp_rates.quantities.{then}")
 
 
+def _python(*arguments: str) -> None:
+    environment = {name: value for name, value in os.environ.items() if name not in _ONE_CORE}
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(
+            [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True
+        )
+
+
+def _processes() -> dict[str, Callable[[], object]]:
+    command = partial(_python, "-m", "fp_rates")
+    diagram = partial(command, "diagram", "fig5a-top", "--param", "mu_ext", "0", "4")
+    spiking = "import fp_rates as fr; fr.Spiking(fr.load('fig5a-top').replace(N=5000)).simulate(500, seed=1)"
+    work = {
+        "--help": partial(command, "--help"),
+        "diagram with its figure": diagram,
+        "diagram --json": partial(diagram, "--json"),
+        "spec1's diagram of a new neuron, with its tables": lambda: diagram(
+            "--model", "spec1", "--set", f"V_r={random.uniform(-70.001, -70)}"
+        ),
+        "importing PyDSTool": partial(_python, "-c", "import continuation; continuation.import_pydstool()"),
+        "5000 spiking neurons, 500 ms": partial(_python, "-c", spiking),
+    }
+    return {_PROCESS + name: run for name, run in work.items()}
+
+
 def _work() -> dict[str, Callable[[], object]]:
     import fp_rates as fr
+    from benchmarks.fokker_planck import _split
     from benchmarks.reduced import brain
-    from continuation import find_branches, find_curves
+    from continuation import find_branches, find_curves, find_stability
 
     network, plane = fr.load("fig5a-top"), {"mu_ext": (0.0, 4.0), "J": (0.0, 0.05)}
     neuron, lnexp, exact = network.populations[0].neuron, fr.LNexp(network), fr.FokkerPlanck(network)
     table, groups = _module("tables.table", "table"), _module("tables.groups", "groups")
     response, steady = _module("solver.response", "response"), _module("solver.steady", "steady")
+    spectrum = _module("spectrum.modes", "spectrum").spectrum
+    eigenvalues = _module("spectrum.eigenvalues", "spectrum").eigenvalues
     mu, sigma, s = np.linspace(-1, 5, 241), np.array([1.0, 3.0]), 2j * np.pi * np.linspace(0, 1, 4000)
 
     def load_table() -> None:
@@ -52,14 +84,21 @@ def _work() -> dict[str, Callable[[], object]]:
         "Linear response": partial(response.linear_response, neuron, 1.5, 2, s),
         "Cascade quantities": lambda: [groups.compute(one, neuron, mu, sigma) for one in groups.CASCADE],
         "Spectral quantities": partial(groups.compute, groups.SPECTRAL, neuron, mu, sigma),
+        "Ten eigenvalues": partial(eigenvalues, neuron, 0.5, 1.5, 10),
+        "Ten modes with their eigenfunctions": partial(spectrum, neuron, 0.5, 1.5, 10),
         "LNexp's table from the cache": load_table,
     }
     for kind in (fr.LNexp, fr.LNdos, fr.Spec1, fr.Spec2, fr.FokkerPlanck):
         work[f"{kind.__name__}, 5 s"] = partial(kind(network).simulate, 5000)
+    work["FokkerPlanck, 10 populations, 300 ms"] = partial(fr.FokkerPlanck(_split(10)).simulate, 300)
     large = fr.LNexp(brain(100))
     work["LNexp, 100 populations, 200 ms"] = partial(large.simulate, 200)
     unchecked = {"exact": False} if "exact" in inspect.signature(large.stability).parameters else {}
     work["LNexp, 100 populations, stability alone"] = partial(large.stability, **unchecked)
+    work["LNexp, 100 populations, stability with its check against FP"] = large.stability
+    system = fr.FokkerPlanck(large.network).system()
+    p = system.parameter_values
+    work["FP, 100 populations, roots"] = partial(find_stability, system, system.equilibria(p)[0], p)
     for model, engine in ((lnexp, "native"), (lnexp, "pydstool"), (exact, "native")):
         line, both = model.system("mu_ext"), model.system(*plane)
         work[f"{model.name} diagram, {engine}"] = partial(
@@ -68,12 +107,14 @@ def _work() -> dict[str, Callable[[], object]]:
         work[f"{model.name} map, {engine}"] = partial(find_curves, both, plane, engine=engine)
     diagram = partial(lnexp.diagram, "mu_ext", (0, 4))
     work["LNexp cycles"] = partial(diagram, cycles=True, exact=False, engine="native")
+    delayed = partial(fr.LNexp(fr.load("fig5b-top")).diagram, "J", (-0.06, 0))
+    work["LNexp cycles with a fixed delay"] = partial(delayed, cycles=True, exact=False)
     work["LNexp diagram with its check against FP"] = diagram
-    return work
+    return work | _processes()
 
 
 def _serve() -> None:
-    """Print the names of the work, then the CPU time of each that is asked for."""
+    """Print the names of the work, then the time of each that is asked for."""
     from fp_rates.progress import hide_progress
 
     warnings.simplefilter("ignore")
@@ -81,17 +122,17 @@ def _serve() -> None:
         work = _work()
         print(*work, sep="\t", flush=True)
         for name in sys.stdin:
-            start = time.process_time()
+            clock = time.perf_counter if name.startswith(_PROCESS) else time.process_time
+            start = clock()
             work[name.strip()]()
-            print(time.process_time() - start, flush=True)
+            print(clock() - start, flush=True)
 
 
 def _server(checkout: Path, caches: Path) -> subprocess.Popen[str]:
     from benchmarks.waiting import environment_for
 
-    one_core = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", os.path.abspath(__file__), "--serve"]
-    environment = environment_for(checkout, caches) | one_core
+    environment = environment_for(checkout, caches) | _ONE_CORE
     return subprocess.Popen(
         command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     )
