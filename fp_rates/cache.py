@@ -196,6 +196,10 @@ def _while_alive(pulse: Path) -> Iterator[None]:
         yield
 
 
+class Heartbeat(threading.Thread):
+    """It only touches a file, and holds no lock that a fork of this process could need."""
+
+
 @contextmanager
 def _showing_life(pulse: Path) -> Iterator[None]:
     done = threading.Event()
@@ -206,7 +210,7 @@ def _showing_life(pulse: Path) -> Iterator[None]:
                 pulse.touch()
             pulse.unlink()
 
-    threading.Thread(target=beat, daemon=True).start()
+    Heartbeat(target=beat, daemon=True).start()
     try:
         yield
     finally:

@@ -18,6 +18,7 @@ from contextvars import ContextVar, copy_context
 from typing import IO, Any, NamedTuple
 
 from continuation.systems.system import Answer, Item
+from fp_rates.cache import Heartbeat
 from fp_rates.effort import spend, spent
 from fp_rates.errors import recording_warnings
 from fp_rates.processes import is_worker, usable_cores
@@ -43,7 +44,8 @@ def process_count() -> int:
     A fork is safe only on Linux and without other threads. In a worker the cores are taken already.
     """
     in_worker = _nested.get() or is_worker() or multiprocessing.parent_process() is not None
-    if sys.platform != "linux" or threading.active_count() > 1 or in_worker:
+    threads = sum(not isinstance(thread, Heartbeat) for thread in threading.enumerate())
+    if sys.platform != "linux" or threads > 1 or in_worker:
         return 1
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     return max(min(usable_cores(), int(allowed) if allowed.isdecimal() else _MOST_PROCESSES), 1)
@@ -108,8 +110,9 @@ def _shared_out(work: Callable[[Item], Answer], items: Sequence[Item], count: in
 def _fork(outcomes: Iterator[tuple[int, _Outcome]], file: IO[bytes]) -> int:
     """A process that writes these to the file. It ends without a word, and with its parent at the latest."""
     parent = os.getpid()
-    if pid := os.fork():
-        return pid
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # It is about the heartbeat.
+        if pid := os.fork():
+            return pid
     try:
         for outcome in outcomes:
             file.write(pickle.dumps(outcome))

@@ -116,6 +116,40 @@ def test_a_map_is_the_same_to_the_last_digit_on_one_core_and_on_two():
     assert printed(code, 2) == alone
 
 
+def test_a_spectral_table_is_shared_among_forks_on_its_way_into_the_cache_and_keeps_its_digits():
+    code = """
+    import hashlib, random
+    import numpy as np
+    import fp_rates as fr
+    from fp_rates.quantities.tables import table
+    forks = []
+    os.register_at_fork(before=lambda: forks.append(1))
+    table.knots = lambda neuron: (np.linspace(-1, 2, 25), np.linspace(1.5, 3, 8))
+    table.cache_key = lambda *_: f"test-{random.random()}"
+    surface = table.get_table(fr.Network().neuron_of()).surface("re_lambda_1")
+    print(hashlib.sha256(b"".join(part.tobytes() for part in surface)).hexdigest())
+    print(len(surface.patches) > 0, len(forks) > 1)
+    """
+    alone, shared = printed(code, 1), printed(code, 2)
+    assert (alone[1], shared[1]) == ("True False", "True True")
+    assert alone[0] == shared[0]
+
+
+def test_a_bar_in_a_terminal_advances_and_lets_the_work_be_shared(monkeypatch):
+    code = """
+    import pty, sys
+    from fp_rates.progress import progress
+    screen, terminal = pty.openpty()
+    sys.stderr = open(terminal, "w")
+    with progress("Working", 8) as advance:
+        pids = in_parallel(slowly(lambda k: os.getpid()), range(4))
+        time.sleep(0.15), advance(2), advance(6)
+    print(len(set(pids)), b"25%" in os.read(screen, 10_000))
+    """
+    monkeypatch.setenv("TERM", "xterm")
+    assert printed(code) == ["2 True"]
+
+
 @pytest.mark.parametrize(("setting", "inside"), [(None, 1), ("2", 2)])
 def test_blas_has_one_thread_for_a_while_unless_the_user_chose(monkeypatch, setting, inside):
     code = """
