@@ -145,6 +145,8 @@ class LinearCoupling:
     def __init__(self, coupling: Coupling, rate: Floats) -> None:
         self.coupling, self.mean_by_variance = coupling, np.zeros(rate.shape)
         self.decays: Floats = np.empty(0)
+        self._is_distributed = bool(coupling.tau_d.any())
+        self._delays_alike = len({*coupling.tau_d.tolist()}) == len({*coupling.delay_order.tolist()}) == 1
         if not coupling.filtered:
             return
         synapse, drive = coupling.synapses, coupling.drive(rate)
@@ -192,9 +194,10 @@ class LinearCoupling:
         The populations' responses to mu_syn and sigma_syn^2 are indexed [s, population].
         """
         coupling, passed = self.coupling, self._transfer(s[:, None], chosen)
-        target, tau_d = coupling.target[chosen], coupling.tau_d[chosen]
-        gain = by_mean[:, target] * passed.mean
-        gain += by_variance[:, target] * passed.variance
-        if tau_d.any():
-            gain *= synapses.erlang_transform(s[:, None], tau_d, coupling.delay_order[chosen])
+        target = coupling.target[chosen]
+        gain = by_mean.take(target, axis=1) * passed.mean
+        gain += by_variance.take(target, axis=1) * passed.variance
+        if self._is_distributed:
+            own = chosen[:1] if self._delays_alike else chosen
+            gain *= synapses.erlang_transform(s[:, None], coupling.tau_d[own], coupling.delay_order[own])
         return gain

@@ -13,9 +13,11 @@ import numpy as np
 from continuation.systems.system import Characteristic, Complexes, Floats, Numbers
 from fp_rates.meanfield.balance import Balance
 from fp_rates.meanfield.coupling import LinearCoupling
+from fp_rates.meanfield.fixed_delays import FixedDelays
 from fp_rates.network.network import Address
 
 _NUMBERS_AT_ONCE = 1_000_000
+_GAINS_AT_ONCE = 30_000  # These stay in the processor's cache.
 _FEW_POPULATIONS = 16  # Whose eigenvalues cost less than their responses.
 
 
@@ -36,11 +38,11 @@ class FeedbackLoop(Characteristic):
         self._chosen = chosen = np.flatnonzero(
             self.coupling.weights.variance * self.coupling.connectivity.recurrent
         )
-        self._ends, self._d = (
-            (self.coupling.target[chosen], self.coupling.source[chosen]),
-            self.coupling.d[chosen],
-        )
-        self.longest_delay = float(self._d.max(initial=0))
+        #: The place among the chosen connections of each [target, source]; one past the last for none.
+        self._places = np.full((balance.count, balance.count), len(chosen))
+        self._places[self.coupling.target[chosen], self.coupling.source[chosen]] = np.arange(len(chosen))
+        self._delays = FixedDelays(self.coupling.d[chosen])
+        self.longest_delay = self._delays.longest
 
     @abstractmethod
     def local(self, s: Complexes) -> LocalResponse:
@@ -53,13 +55,20 @@ class FeedbackLoop(Characteristic):
     def _synaptic(self, s: Complexes, local: LocalResponse) -> Complexes:
         return self._linear.gains(s, local.R_mu, local.R_var, self._chosen)
 
+    def _as_matrices(self, gains: Numbers, out: Numbers | None = None) -> Numbers:
+        """From [s, connection] to [s, target, source]."""
+        padded = np.concatenate([gains, np.zeros((len(gains), 1))], axis=1)
+        return padded.take(self._places, axis=1, out=out, mode="clip")  # The default would copy `out`.
+
     def closed(self, s: Complexes, local: LocalResponse) -> Complexes:
-        gain = self._synaptic(s, local)
-        if self.longest_delay:
-            gain *= np.exp(-s[:, None] * self._d)
-        own = np.arange(self.balance.count)
-        matrix = np.zeros((len(s), len(own), len(own)), complex)
-        matrix[:, *self._ends] = -gain
+        own, at_once = np.arange(self.balance.count), _GAINS_AT_ONCE // (len(self._chosen) + 1) + 1
+        matrix = np.empty((len(s), len(own), len(own)), complex)
+        for start in range(0, len(s), at_once):
+            rows = slice(start, start + at_once)
+            gain = self._linear.gains(s[rows], local.R_mu[rows], local.R_var[rows], self._chosen)
+            if self.longest_delay:
+                gain *= self._delays(s[rows])
+            self._as_matrices(-gain, matrix[rows])
         matrix[:, own, own] += local.chi
         return matrix
 
@@ -99,15 +108,13 @@ class FeedbackLoop(Characteristic):
 
     def _bound(self, s: Complexes, local: LocalResponse) -> Floats:
         count, own = self.balance.count, np.arange(self.balance.count)
-        one_delay = self.longest_delay and (self._d == self.longest_delay).all()
+        one_delay = self.longest_delay and (self._delays.d == self.longest_delay).all()
         if one_delay and 1 < count <= _FEW_POPULATIONS and (local.chi == 1).all():
             # One delay only turns the whole loop, and excitation may then cancel inhibition.
-            loop = np.zeros((len(s), count, count), complex)
-            loop[:, *self._ends] = self._synaptic(s, local)
+            loop = self._as_matrices(self._synaptic(s, local))
             if np.isfinite(loop).all():
                 return _spectral_radius(loop)
-        moduli = np.zeros((len(s), count, count))
-        moduli[:, *self._ends] = np.abs(self._synaptic(s, local))
+        moduli = self._as_matrices(np.abs(self._synaptic(s, local)))
         moduli[:, own, own] += np.abs(1 - local.chi)
         if count <= 2:
             return _spectral_radius(moduli)

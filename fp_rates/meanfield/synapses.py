@@ -61,7 +61,7 @@ def delay_stage(speed: float, held: Number, rate: Number, rate_dot: Number) -> t
 def erlang_transform(s: Complexes, tau_d: Floats, order: Floats) -> Complexes:
     """The Laplace transform of `order` such stages, each of the speed order / tau_d."""
     stage = 1 / (1 + s * (tau_d / order))
-    return stage**order if order.max() > 1 else stage
+    return stage**order if order.max(initial=1) > 1 else stage
 
 
 def leaks(neuron: Neuron) -> tuple[float, float]:
