@@ -144,7 +144,11 @@ def test_a_bar_in_a_terminal_advances_and_lets_the_work_be_shared(monkeypatch):
     with progress("Working", 8) as advance:
         pids = in_parallel(slowly(lambda k: os.getpid()), range(4))
         time.sleep(0.15), advance(2), advance(6)
-    print(len(set(pids)), b"25%" in os.read(screen, 10_000))
+    print("the end", file=sys.stderr, flush=True)
+    shown = b""
+    while b"the end" not in shown:  # A terminal passes its text on in pieces.
+        shown += os.read(screen, 10_000)
+    print(len(set(pids)), b"25%" in shown)
     """
     monkeypatch.setenv("TERM", "xterm")
     assert printed(code) == ["2 True"]
