@@ -197,7 +197,7 @@ def _while_alive(pulse: Path) -> Iterator[None]:
 
 
 class Heartbeat(threading.Thread):
-    """It only touches a file, and holds no lock that a fork of this process could need."""
+    """Touches a file to show that an entry is still being made. It holds no lock, so a fork is safe."""
 
 
 @contextmanager

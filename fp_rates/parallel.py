@@ -110,7 +110,8 @@ def _shared_out(work: Callable[[Item], Answer], items: Sequence[Item], count: in
 def _fork(outcomes: Iterator[tuple[int, _Outcome]], file: IO[bytes]) -> int:
     """A process that writes these to the file. It ends without a word, and with its parent at the latest."""
     parent = os.getpid()
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # It is about the heartbeat.
+    # From 3.12 on, Python warns of a fork beside any thread, even the harmless `Heartbeat`.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         if pid := os.fork():
             return pid
     try:

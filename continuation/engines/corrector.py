@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import compress, repeat
 
 import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrs
@@ -247,8 +246,8 @@ def _corrected_together(
         sound = (low <= y[:, coordinate]) & (y[:, coordinate] <= high) & (moved < spans / 4)
         good = sound & (moved < allowed) & (lengths(last_steps) < 1e-3 * allowed)
         signs = np.linalg.slogdet(matrices)[0].astype(int).tolist()
-        reached = map(Node, y, directions, signs, repeat(None), last_steps)
-        yield from compress(zip(numbers.tolist(), reached, strict=True), good.tolist())
+        for k in good.nonzero()[0].tolist():
+            yield numbers[k], Node(y[k], directions[k], signs[k], None, last_steps[k])
         again = sound & ~good
         if not again.any():
             return

@@ -133,9 +133,9 @@ class EquilibriumEquations:
             lambda parameters: self.system.evaluate(states, parameters, 1), y, p, _FIRST_DIFFERENCE, 1
         )
         residual, jacobian = values[0], jacobians[0]
-        np.multiply(jacobian, self._state_unit, out=out[:n, :n])
+        out[:n, :n] = jacobian * self._state_unit
         for k, step in enumerate(steps):
-            np.divide(values[1 + k] - residual, step, out=out[:n, n + k])
+            out[:n, n + k] = (values[1 + k] - residual) / step
         return residual, jacobian
 
     def _nudged(
@@ -154,9 +154,10 @@ class EquilibriumEquations:
                 if self.limits[k].low <= there <= self.limits[k].high:
                     parameters[unmoved + k, self.free[k]] = there * self._parameter_unit[k]
                     steps.append(there - value)
+            if len(steps) < len(here):  # One would pass its limit.
+                continue
             try:
-                if len(steps) == len(here):
-                    return steps, function(parameters)
+                return steps, function(parameters)
             except OutsideDomain as error:
                 failure = error
         raise failure or OutsideDomain("The limits of a parameter leave no room to move it.")
@@ -319,12 +320,12 @@ def _bordered(matrix: Numbers, borders: Borders) -> tuple[complex, Numbers, Numb
     """g, Delta^-1 b and the factors of Delta."""
     solve = zgesv if matrix.dtype == complex else dgesv
     factors, pivots, solution, singular = solve(matrix, borders.left)
-    if singular or not abs(inverse := borders.right.dot(solution).item()) < 1e100:
+    if singular or not abs(borders.right.dot(solution)) < 1e100:
         nudge = 1e-15 * max(np.abs(matrix).max(), 1e-15) * np.outer(borders.left, borders.right)
         factors, pivots, solution, singular = solve(
             matrix + nudge + np.diag(np.abs(nudge).max(axis=1)) / 3, borders.left
         )
-        inverse = borders.right.dot(solution).item()
+    inverse = borders.right.dot(solution).item()
     if singular or not 0 < abs(inverse) < math.inf:
         raise NoConvergence("The critical eigenvector is lost.")
     return 1 / inverse, solution, factors, pivots

@@ -54,7 +54,7 @@ def delay_matrix(blocks: Floats, delays: Floats, s: complex) -> Complexes:
 def mode_weights(delays: Floats, s: complex) -> Complexes:
     """The rows of the history of exp(s t) at t = 0."""
     if not len(delays):
-        return np.array([1 + 0j])
+        return np.ones(1, complex)
     decay = np.exp(-complex(s) * delays)
     return np.concatenate([[1], decay, s * decay])
 

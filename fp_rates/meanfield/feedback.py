@@ -28,6 +28,10 @@ class LocalResponse(NamedTuple):
     R_mu: Complexes
     R_var: Complexes
 
+    def at(self, rows: slice) -> "LocalResponse":
+        """Those of some of the frequencies."""
+        return LocalResponse(self.chi[rows], self.R_mu[rows], self.R_var[rows])
+
 
 class FeedbackLoop(Characteristic):
     def __init__(self, balance: Balance, inputs: Floats) -> None:
@@ -65,7 +69,7 @@ class FeedbackLoop(Characteristic):
         matrix = np.empty((len(s), len(own), len(own)), complex)
         for start in range(0, len(s), at_once):
             rows = slice(start, start + at_once)
-            gain = self._linear.gains(s[rows], local.R_mu[rows], local.R_var[rows], self._chosen)
+            gain = self._synaptic(s[rows], local.at(rows))
             if self.longest_delay:
                 gain *= self._delays(s[rows])
             self._as_matrices(-gain, matrix[rows])
@@ -77,9 +81,7 @@ class FeedbackLoop(Characteristic):
         coupling, own = self.coupling, np.arange(self.balance.count)
         if address.group == "source":
             chosen = np.flatnonzero(np.isin(coupling.source - len(own), address.indices))
-            gain = self._linear.gains(s, local.R_mu, local.R_var, chosen) * np.exp(
-                -s[:, None] * coupling.d[chosen]
-            )
+            gain = self._linear.gains(s, local.R_mu, local.R_var, chosen) * FixedDelays(coupling.d[chosen])(s)
             return gain @ (coupling.target[chosen, None] == own) / 1000
         by_variance = local.R_var + local.R_mu * self._linear.mean_by_variance
         by_sigma = 2 * self.balance.values["sigma_ext"] * by_variance
@@ -101,10 +103,8 @@ class FeedbackLoop(Characteristic):
             return super().matrix_and_bound(s, omega)
         both = np.concatenate([s, 1j * omega])
         local = self._partly_rough(both, len(s))
-        first, rest = (
-            LocalResponse(*(part[rows] for part in local)) for rows in (np.s_[: len(s)], np.s_[len(s) :])
-        )
-        return self.closed(s, first), self._bound(both[len(s) :], rest)
+        first, rest = slice(len(s)), slice(len(s), None)
+        return self.closed(s, local.at(first)), self._bound(both[rest], local.at(rest))
 
     def _bound(self, s: Complexes, local: LocalResponse) -> Floats:
         count, own = self.balance.count, np.arange(self.balance.count)

@@ -12,9 +12,9 @@ _MANY = 2000
 class FixedDelays:
     """Delays in ms. Called with s in 1/ms, it gives the factors, indexed [s, connection].
 
-    In a whole-brain network the complex exponentials would take a third of all the time. So many delays are
-    written with five digits in base 128, and each factor is a product of one tabulated exponential for each
-    digit. What the digits leave, under 3e-11 of the longest delay, enters to first order.
+    In a whole-brain network the complex exponentials would take a third of all the time. There each delay
+    is written with five digits in base 128, and its factor is a product of one tabulated exponential for
+    each digit. What the digits leave, under 3e-11 of the longest delay, enters to first order.
     """
 
     def __init__(self, d: Floats) -> None:

@@ -142,7 +142,7 @@ class _ContClass(_dst.ContClass):  # type: ignore[name-defined]
 
 
 class _BlankGenerator(_dst.Generator.Vode_ODEsystem):  # type: ignore[name-defined]
-    """PyCont reads only names from it."""
+    """A generator without equations. PyCont needs one, but our curves leave it only the names to read."""
 
     def addMethods(self) -> None:
         """It is never integrated, and SciPy's integrators are slow to import."""
@@ -156,7 +156,7 @@ _dst.Generator.baseclasses.theGenSpecHelper.add(_BlankGenerator, {}, "python")
 
 @cache
 def _generator(states: tuple[str, ...], free: tuple[str, ...]) -> _BlankGenerator:
-    """Parsing a new one would take a quarter as long as walking a branch."""
+    """Curves of one size share it, since parsing it takes a quarter as long as walking a branch."""
     values = {"ics": dict.fromkeys(states, 0.0), "pars": dict.fromkeys(free, 0.0)}
     return _BlankGenerator(_dst.args(name="blank", varspecs=dict.fromkeys(states, "0"), **values))
 
